@@ -1,0 +1,1 @@
+"""The asyncio controller on the platform computer, and its devices."""

@@ -1,0 +1,1 @@
+"""What a mission is, with no device and no event loop."""

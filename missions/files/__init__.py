@@ -1,0 +1,1 @@
+"""The readers and writers that every stored file goes through."""

@@ -1,0 +1,1 @@
+"""The field, the sun and the camera, as geometry."""

@@ -1,0 +1,62 @@
+"""A calibrated camera, in OpenCV's model: (0, 0) is the top-left pixel's centre."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt, model_validator
+
+from missions.arrays import Array
+from missions.files.settings import Settings, Version
+
+
+class Calibration(Settings):
+    version: Version = 1
+    width_px: PositiveInt
+    height_px: PositiveInt
+    fx_px: PositiveFloat
+    fy_px: PositiveFloat
+    cx_px: float
+    cy_px: float
+    distortion: tuple[float, float, float, float, float] = (0.0, 0.0, 0.0, 0.0, 0.0)  # k1, k2, p1, p2, k3
+
+    @model_validator(mode="after")
+    def _check_plausible(self) -> Self:
+        if not (0 < self.cx_px < self.width_px and 0 < self.cy_px < self.height_px):
+            raise ValueError("cx_px and cy_px lie outside the image")
+        if min(self.fx_px, self.fy_px) < self.width_px / 5:
+            raise ValueError("fx_px and fy_px are too short for this image; give pixels, not millimetres")
+        return self
+
+    @property
+    def matrix(self) -> Array:
+        return np.array([[self.fx_px, 0, self.cx_px], [0, self.fy_px, self.cy_px], [0, 0, 1]])
+
+    @property
+    def half_view_tangents(self) -> tuple[float, float]:
+        """The tangents of the angles from the line of sight to the nearer side edge, and top or bottom."""
+        return (
+            min(self.cx_px, self.width_px - 1 - self.cx_px) / self.fx_px,
+            min(self.cy_px, self.height_px - 1 - self.cy_px) / self.fy_px,
+        )
+
+    def project_px(self, points_m: Array) -> Array:
+        """Pixels `[..., 2]` of points in the camera's frame.
+
+        NaN behind the camera and well outside the image, where the distortion polynomial may fold back.
+        """
+        depth_m = np.where(points_m[..., 2] > 0, points_m[..., 2], np.nan)
+        x, y = points_m[..., 0] / depth_m, points_m[..., 1] / depth_m
+        corner2 = (self.width_px / 2 / self.fx_px) ** 2 + (self.height_px / 2 / self.fy_px) ** 2
+        r2 = x * x + y * y
+        r2 = np.where(r2 < 2 * corner2, r2, np.nan)
+        k1, k2, p1, p2, k3 = self.distortion
+        radial = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
+        u = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        v = y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y
+        return np.stack([self.fx_px * u + self.cx_px, self.fy_px * v + self.cy_px], axis=-1)
+
+    def contains(self, pixels_px: Array, margin_px: float = 0.0) -> Array:
+        u, v = pixels_px[..., 0], pixels_px[..., 1]
+        return (np.minimum(u, self.width_px - 1 - u) >= margin_px) & (
+            np.minimum(v, self.height_px - 1 - v) >= margin_px
+        )

@@ -1,0 +1,108 @@
+"""A solar field: where it is, and where its rows and modules are."""
+
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pymap3d
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator, model_validator
+
+from missions.arrays import Array, Point
+from missions.files.settings import Settings, Version
+from missions.model.collector import Collector
+from missions.model.frames import Frame
+
+LatitudeDeg = Annotated[float, Field(ge=-90, le=90)]
+LongitudeDeg = Annotated[float, Field(ge=-180, le=180)]
+HeightM = Annotated[float, Field(ge=-1000, le=10_000)]
+
+
+class Origin(Settings):
+    """The site frame's origin, on the ground. Heights are above the WGS-84 ellipsoid."""
+
+    latitude_deg: LatitudeDeg
+    longitude_deg: LongitudeDeg
+    height_m: HeightM
+    timezone: str = "UTC"
+    position_sigma_m: NonNegativeFloat = 0.0  # how well the rows' places are known
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone like 'Europe/Madrid'") from None
+        return name
+
+    def to_site_m(self, latitude_deg: float, longitude_deg: float, height_m: float) -> Array:
+        return np.array(pymap3d.geodetic2enu(latitude_deg, longitude_deg, height_m, *self._geodetic))
+
+    def to_geodetic(self, point_m: Point | Array) -> Point:
+        """Latitude and longitude in degrees, and height in metres."""
+        latitude_deg, longitude_deg, height_m = pymap3d.enu2geodetic(*point_m, *self._geodetic)
+        return float(latitude_deg), float(longitude_deg), float(height_m)
+
+    @property
+    def _geodetic(self) -> Point:
+        return self.latitude_deg, self.longitude_deg, self.height_m
+
+
+class Row(Settings):
+    """One drive's worth of modules. `start_m` is on the rotation axis, level with module 1's first edge."""
+
+    id: str = Field(min_length=1, max_length=60)
+    start_m: Point
+    azimuth_deg: float = Field(ge=-360, le=360)
+    modules: PositiveInt = Field(le=1000)
+    slope_deg: float = Field(default=0.0, ge=-30, le=30)  # the axis rises by this toward its azimuth
+
+    @field_validator("id")
+    @classmethod
+    def _check_id(cls, name: str) -> str:
+        if name != name.strip() or not name.isprintable():
+            raise ValueError(f"{name!r} has a control character, or a space at one end")
+        return name
+
+    def axes(self, beta_rad: float = 0.0) -> Array:
+        """The module frame's x, y and z at a tracking angle. At 0, a row that points north has x east."""
+        azimuth_rad, slope_rad = np.radians([self.azimuth_deg, self.slope_deg])
+        east, north = np.sin(azimuth_rad), np.cos(azimuth_rad)
+        level, rise = np.cos(slope_rad), np.sin(slope_rad)
+        side, up = np.array([north, -east, 0.0]), np.array([-east * rise, -north * rise, level])
+        cos, sin = np.cos(beta_rad), np.sin(beta_rad)
+        return np.array([cos * side - sin * up, [east * level, north * level, rise], cos * up + sin * side])
+
+    def beta_toward_rad(self, direction: Array) -> float:
+        """The tracking angle that puts a direction in the optical plane."""
+        side, _, up = self.axes() @ direction
+        return float(np.arctan2(side, up))
+
+
+class Site(Settings):
+    version: Version = 1
+    name: str = "Solar field"
+    origin: Origin
+    collector: Collector
+    rows: tuple[Row, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_ids_differ(self) -> Self:
+        seen = set()
+        for row in self.rows:
+            # Ids become file names, and many file systems ignore case.
+            if row.id.casefold() in seen:
+                raise ValueError(f"two rows have the id {row.id!r}")
+            seen.add(row.id.casefold())
+        return self
+
+    def module_centres_m(self, row: Row) -> Array:
+        """The middle of each of a row's modules, on the rotation axis."""
+        along_m = np.arange(row.modules) * self.collector.module_pitch_m + self.collector.module_length_m / 2
+        return np.array(row.start_m) + along_m[:, None] * row.axes()[1]
+
+    def module_frame(self, row: Row, module: int, beta_rad: float) -> Frame:
+        """The frame of a module, counted from 1, with its origin at the parabola's vertex."""
+        axes = row.axes(beta_rad)
+        along_m = (module - 1) * self.collector.module_pitch_m + self.collector.module_length_m / 2
+        return Frame(row.start_m + along_m * axes[1] + self.collector.vertex_offset_m * axes[2], axes)

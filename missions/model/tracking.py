@@ -1,0 +1,46 @@
+"""Each row's stated tracking angle over time: from a tracker log, or from the sun."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+
+import numpy as np
+from pydantic import Field
+
+from missions.files.tables import Line, UtcTime
+from missions.model.site import Origin, Row
+from missions.model.sun import sun_beta_rad
+
+# A tracking row turns 0.07 mrad a second, in steps, so an older reading says too little.
+_STALE_S = 60.0
+
+
+class TrackerReading(Line):
+    time_utc: UtcTime
+    row: str
+    beta_deg: float = Field(ge=-180, le=180)
+
+
+class Tracking:
+    def __init__(self, origin: Origin, readings: Iterable[TrackerReading] = ()) -> None:
+        self._origin = origin
+        logs = defaultdict(list)
+        for reading in readings:
+            logs[reading.row].append((reading.time_utc.timestamp(), np.radians(reading.beta_deg)))
+        self._logs = {row: np.array(sorted(log)).T for row, log in logs.items()}
+
+    def is_logged(self, row: Row) -> bool:
+        return row.id in self._logs
+
+    def beta_rad(self, row: Row, time: datetime) -> float | None:
+        """A row without a log follows the sun. None where a row's log has a hole."""
+        if not self.is_logged(row):
+            return sun_beta_rad(self._origin, row, time)
+        times_s, betas_rad = self._logs[row.id]
+        time_s = time.timestamp()
+        after = int(np.searchsorted(times_s, time_s))
+        around = slice(max(after - 1, 0), after + 1)
+        parked = len(betas_rad[around]) == 2 and np.ptp(betas_rad[around]) == 0
+        if abs(times_s[around] - time_s).min() > _STALE_S and not parked:
+            return None
+        return float(np.interp(time_s, times_s[around], betas_rad[around]))

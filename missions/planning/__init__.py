@@ -1,0 +1,1 @@
+"""Mission files, and the plans made from them."""

@@ -1,0 +1,123 @@
+"""The survey folder, which acquisition writes and processing reads: its one reader and one writer."""
+
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
+
+from missions.errors import BadInput
+from missions.files import disk
+from missions.files.settings import Settings, Version, read_settings, write_settings
+from missions.files.tables import Line, UtcTime, encode_line, read_table, write_table
+from missions.model.camera import Calibration
+from missions.model.frames import Attitude
+from missions.model.site import HeightM, LatitudeDeg, LongitudeDeg, Site
+from missions.model.tracking import TrackerReading, Tracking
+
+
+class Photo(Line):
+    """A line of `photos.csv`: the camera's place and attitude at the moment of exposure."""
+
+    file: str
+    time_utc: UtcTime
+    latitude_deg: LatitudeDeg
+    longitude_deg: LongitudeDeg
+    height_m: HeightM
+    position_sigma_m: NonNegativeFloat
+    yaw_deg: float | None = None
+    pitch_deg: float | None = Field(default=None, ge=-180, le=180)
+    roll_deg: float | None = None
+    attitude_sigma_deg: NonNegativeFloat | None = None
+    row: str | None = None  # the row aimed at
+    beta_deg: float | None = None  # that row's tracking angle
+
+    @field_validator("file")
+    @classmethod
+    def _check_inside_folder(cls, name: str) -> str:
+        path = PurePosixPath(name)
+        if path.is_absolute() or ".." in path.parts:
+            raise ValueError(f"{name!r} lies outside photos/")
+        return name
+
+    @model_validator(mode="after")
+    def _check_attitude_whole(self) -> Self:
+        if [self.yaw_deg, self.pitch_deg, self.roll_deg].count(None) in (1, 2):
+            raise ValueError("give all of yaw_deg, pitch_deg and roll_deg, or none")
+        return self
+
+    @property
+    def attitude(self) -> Attitude | None:
+        if self.yaw_deg is None or self.pitch_deg is None or self.roll_deg is None:
+            return None
+        return Attitude(self.yaw_deg, self.pitch_deg, self.roll_deg)
+
+
+class _Manifest(Settings):
+    """`survey.toml`, which gives the version of the folder's layout and tables."""
+
+    version: Version = 1
+
+
+@dataclass(frozen=True)
+class Survey:
+    folder: Path
+    site: Site
+    calibration: Calibration
+    photos: tuple[Photo, ...]  # in order of time
+    tracking: Tracking
+
+    def path_of(self, photo: Photo) -> Path:
+        return self.folder / "photos" / photo.file
+
+
+def read_survey(folder: Path) -> Survey:
+    if not folder.is_dir():
+        raise BadInput(f"{folder}: no such survey folder")
+    if (folder / "survey.toml").exists():
+        read_settings(folder / "survey.toml", _Manifest)
+    site = read_settings(folder / "site.toml", Site)
+    calibration = read_settings(folder / "camera.toml", Calibration)
+    photos = _read_photos(folder / "photos.csv")
+    return Survey(folder, site, calibration, photos, _read_tracking(folder / "tracker.csv", site))
+
+
+def _read_photos(path: Path) -> tuple[Photo, ...]:
+    by_file: dict[str, Photo] = {}
+    for photo in read_table(path, Photo):
+        if by_file.setdefault(photo.file, photo) != photo:
+            raise BadInput(f"{path}: {photo.file!r} is listed twice, with different values")
+    return tuple(sorted(by_file.values(), key=lambda photo: photo.time_utc))
+
+
+def _read_tracking(path: Path, site: Site) -> Tracking:
+    readings = read_table(path, TrackerReading) if path.exists() else []
+    # A misspelt row would otherwise be taken to follow the sun, and get a wrong pointing.
+    if unknown := {reading.row for reading in readings} - {row.id for row in site.rows}:
+        raise BadInput(f"{path}: row {min(unknown)!r} is not in site.toml")
+    return Tracking(site.origin, readings)
+
+
+class SurveyWriter:
+    """Starts a survey folder and appends to it. A photo is on disk before its line is."""
+
+    def __init__(self, folder: Path, site: Site, calibration: Calibration) -> None:
+        self.check_free(folder)
+        self.folder = folder
+        disk.make_folder(folder / "photos")
+        write_settings(folder / "survey.toml", _Manifest())
+        write_settings(folder / "site.toml", site)
+        write_settings(folder / "camera.toml", calibration)
+        write_table(folder / "photos.csv", Photo, [])
+
+    @staticmethod
+    def check_free(folder: Path) -> None:
+        """Refuse any folder but a new one, an empty one, or a survey of ours that got no photo."""
+        if not folder.is_dir() or not any(folder.iterdir()):
+            return
+        if not (folder / "survey.toml").exists() or any(folder.glob("photos/*")):
+            raise BadInput(f"{folder}: already holds files; give a new folder for this survey")
+
+    def add(self, photo: Photo, image: bytes) -> None:
+        disk.write_whole(self.folder / "photos" / photo.file, image)
+        disk.append(self.folder / "photos.csv", encode_line(photo))

@@ -1,0 +1,1 @@
+"""From photos to poses, tube edges, maps, findings and the report."""

@@ -1,0 +1,1 @@
+"""The front ends: wiring, no logic."""
