@@ -1,0 +1,1 @@
+"""An ArduCopter autopilot and its gimbal, over MAVLink."""

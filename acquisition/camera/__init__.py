@@ -1,0 +1,1 @@
+"""The camera: what the controller needs of one, and the gphoto2 driver."""

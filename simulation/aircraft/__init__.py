@@ -1,0 +1,1 @@
+"""A copter, its gimbal and its camera, which the controller cannot tell from hardware."""

@@ -1,0 +1,97 @@
+"""ArduCopter's side of the mission protocol, with its quirks."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+Message = Any
+_PLACES = {mavlink.MAV_CMD_NAV_WAYPOINT, mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_CMD_NAV_LAND}
+_ACTIONS = {
+    mavlink.MAV_CMD_DO_CHANGE_SPEED,
+    mavlink.MAV_CMD_CONDITION_YAW,
+    mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW,
+}
+_ASK_AGAIN_S = 1.0
+_GIVE_UP_S = 8.0
+
+
+class MissionStore:
+    """Its times are real seconds, for a link is no faster when the flight is sped up."""
+
+    def __init__(self, send: Callable[[Message], None]) -> None:
+        self.items: list[Message] = []
+        self.capacity = 0  # until the autopilot has started
+        self._send = send
+        self._client = (0, 0)
+        self._count = 0
+        self._awaited: int | None = None
+        self._asked_s = self._heard_s = 0.0
+
+    def receive(self, message: Message, now_s: float) -> None:
+        kind, client = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
+        if kind == "MISSION_COUNT" and message.count > self.capacity:
+            self._send(mavlink.MAVLink_mission_ack_message(*client, mavlink.MAV_MISSION_NO_SPACE))
+        elif kind == "MISSION_COUNT":
+            # Items are overwritten in place, so an aborted upload leaves old and new ones mixed.
+            del self.items[message.count :]
+            self._client, self._count, self._awaited, self._heard_s = client, message.count, 0, now_s
+            self._ask(now_s)
+        elif kind == "MISSION_ITEM_INT":
+            if (result := self._take(message, now_s)) is not None:
+                self._send(mavlink.MAVLink_mission_ack_message(*client, result))
+        elif kind == "MISSION_REQUEST_LIST":
+            self._send(mavlink.MAVLink_mission_count_message(*client, len(self.items)))
+        elif kind == "MISSION_REQUEST_INT" and message.seq < len(self.items):
+            item = self.items[message.seq]
+            item.target_system, item.target_component = client
+            self._send(item)
+
+    def step(self, now_s: float) -> None:
+        if self._awaited is None:
+            return
+        if now_s - self._heard_s > _GIVE_UP_S:
+            self._awaited = None
+            self._send(
+                mavlink.MAVLink_mission_ack_message(*self._client, mavlink.MAV_MISSION_OPERATION_CANCELLED)
+            )
+        elif now_s - self._asked_s > _ASK_AGAIN_S:
+            self._ask(now_s)
+
+    def _take(self, item: Message, now_s: float) -> int | None:
+        if self._awaited is None:
+            return mavlink.MAV_MISSION_ERROR
+        if item.seq != self._awaited:
+            return mavlink.MAV_MISSION_INVALID_SEQUENCE  # and yet the upload goes on
+        if item.command not in _PLACES | _ACTIONS:
+            self._awaited = None
+            return mavlink.MAV_MISSION_UNSUPPORTED
+        if math.isnan(item.param3):
+            self._awaited = None
+            return mavlink.MAV_MISSION_INVALID_PARAM3
+        self.items[item.seq : item.seq + 1] = [_as_stored(item)]
+        self._awaited, self._heard_s = item.seq + 1, now_s
+        if self._awaited == self._count:
+            self._awaited = None
+            return mavlink.MAV_MISSION_ACCEPTED
+        self._ask(now_s)
+        return None
+
+    def _ask(self, now_s: float) -> None:
+        self._asked_s = now_s
+        self._send(mavlink.MAVLink_mission_request_message(*self._client, self._awaited))
+
+
+def _as_stored(item: Message) -> Message:
+    if item.seq == 0:  # home takes its place
+        item.frame, item.x, item.y, item.z = mavlink.MAV_FRAME_GLOBAL, 0, 0, 0.0
+    elif item.command in _PLACES:
+        item.frame, item.z = mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, int(item.z * 100) / 100
+        item.param1, item.param2, item.param3 = int(item.param1), 0, 0
+        item.param4 = int(item.command == mavlink.MAV_CMD_NAV_LAND)
+    else:
+        item.frame = mavlink.MAV_FRAME_GLOBAL
+        if item.command == mavlink.MAV_CMD_DO_GIMBAL_MANAGER_PITCHYAW:
+            item.param1, item.param2 = int(item.param1), int(item.param2)
+    return item
