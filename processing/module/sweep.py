@@ -1,0 +1,79 @@
+"""A module's strips stacked by view angle, so that each cell of mirror has one series of colours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from missions.arrays import Array
+from processing.photo.strips import Grid, Strip
+from processing.photo.views import Unusable
+
+_LEAST_PHOTOS = 8
+_BLUR_PX = 1.5  # how far a neighbour's colour bleeds
+_SHIELD_HALF_LENGTH_M = 0.12  # the bellows' shields at each support are wider than the tube
+_TUBE_PARALLAX_RAD = 0.05  # over the view angles that matter, the tube itself slides across the mirror
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Arrays are indexed `[x, photo, y]`, with the photos in order of rising view angle."""
+
+    grid: Grid
+    angles_rad: Array  # [x, photo]
+    colours: Array  # [x, photo, y, 3]
+    seen: Array
+    clear: Array  # [y, x]: cells that can show the bare tube of this module
+    step_rad: float  # the usual change of angle between photos
+    sun: Array
+    view_sigma_rad: float
+
+    def shaded_side(self, x_m: float) -> int:
+        """Which edge of the reflection at x is the tube's limb that faces away from the sun."""
+        rise_m = self.grid.collector.focal_length_m - self.grid.collector.mirror_z_m(np.array(x_m))
+        return 1 if x_m * self.sun[2] + rise_m * self.sun[0] > 0 else -1
+
+
+def stack(strips: list[Strip], grid: Grid) -> Sweep:
+    if len(strips) < _LEAST_PHOTOS:
+        raise Unusable(f"fewer than {_LEAST_PHOTOS} usable photos show it from near its optical plane")
+    strips = sorted(strips, key=lambda strip: np.arctan2(strip.camera_m[0], strip.camera_m[2]))
+    cameras_m = np.array([strip.camera_m for strip in strips])
+    x_m = grid.x_m[:, None]
+    angles_rad = np.arctan2(cameras_m[:, 0] - x_m, cameras_m[:, 2] - grid.collector.mirror_z_m(x_m))
+    middle_rad = angles_rad[len(x_m) // 2]
+    # Not the median: a tracker that moves in steps gives runs of photos at one angle.
+    step_rad = float(np.percentile(np.diff(middle_rad), 75))
+    acceptance_rad = grid.collector.acceptance_rad(grid.x_m)
+    if step_rad > acceptance_rad.min():
+        raise Unusable(
+            f"its photos are over {1e3 * acceptance_rad.min():.0f} mrad apart, too far to follow the tube"
+        )
+    if np.ptp(middle_rad) < 2 * acceptance_rad.max():
+        raise Unusable("the view angle changes too little in its photos")
+    facing = strips[abs(middle_rad).argmin()]
+    return Sweep(
+        grid,
+        angles_rad,
+        np.stack([strip.colours.transpose(1, 0, 2) for strip in strips], axis=1).astype(np.float32),
+        np.stack([strip.seen.T for strip in strips], axis=1),
+        _clear_cells(grid, facing.camera_m),
+        max(step_rad, float(np.ptp(middle_rad)) / len(strips)),
+        facing.sun,
+        float(np.median([strip.view_sigma_rad for strip in strips])),
+    )
+
+
+def _clear_cells(grid: Grid, camera_m: Array) -> Array:
+    collector, blur_m = grid.collector, _BLUR_PX * grid.pixel_m
+    x_m, y_m = grid.x_m, grid.y_m[:, None]
+    behind_tube_m = collector.envelope_diameter_m / 2 + _TUBE_PARALLAX_RAD * collector.focal_length_m + blur_m
+    # A slant ray meets the tube farther along than the point that it left.
+    path_m = collector.focal_length_m + collector.mirror_z_m(x_m)
+    on_tube_m = y_m + (y_m - camera_m[1]) / camera_m[2] * path_m
+    to_support_m = abs(on_tube_m[..., None] - collector.supports_m).min(axis=-1)
+    return (
+        grid.on_mirror(blur_m)
+        & (abs(x_m) > behind_tube_m)
+        & (abs(on_tube_m) < collector.module_pitch_m / 2)
+        & (to_support_m > _SHIELD_HALF_LENGTH_M + blur_m)
+    )

@@ -1,0 +1,139 @@
+"""From a survey folder to a results folder: work per photo, reduce per module, judge per row."""
+
+import multiprocessing
+import signal
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+from missions.errors import WorkFailed
+from missions.model.camera import Calibration
+from missions.survey import Survey
+from processing.findings import Limits
+from processing.intercept import Sunshape
+from processing.module.measure import Measurement, measure_module
+from processing.output.report import render_report
+from processing.output.results import Results, ResultsWriter, collect_results
+from processing.photo.image import read_image
+from processing.photo.pose import refine_pose
+from processing.photo.strips import Grid, Strip, cut_strip
+from processing.photo.views import ModuleId, Unusable, View, Viewfinder
+from processing.schedule import make_schedule
+
+K = TypeVar("K")
+Progress = Callable[[int, int], None]  # photos done, of how many
+
+
+def process_survey(
+    survey: Survey,
+    folder: Path,
+    *,
+    sunshape: Sunshape = Sunshape.PILLBOX,
+    limits: Limits | None = None,
+    workers: int = 1,
+    progress: Progress = lambda done, total: None,
+) -> Results:
+    """Write the results folder. If no module could be measured, its report says why and this fails."""
+    writer = ResultsWriter(folder)
+    viewfinder = Viewfinder(survey)
+    schedule = make_schedule(survey, viewfinder)
+    grid = Grid(survey.site.collector, schedule.pixel_m)
+    set_aside = dict(schedule.set_aside)
+    measured: dict[ModuleId, Measurement] = {}
+    unmeasured: dict[ModuleId, str] = {}
+
+    def photo_jobs() -> Iterator[tuple[int, Callable[[], Any]]]:
+        for index in schedule.useful:
+            photo = survey.photos[index]
+            yield (
+                index,
+                partial(
+                    photo_strips, survey.path_of(photo), viewfinder.view(photo), grid, survey.calibration
+                ),
+            )
+
+    def module_jobs(executor: Executor) -> Iterator[tuple[ModuleId, Callable[[], Any]]]:
+        sweeps = defaultdict(list)
+        for done, (index, future) in enumerate(_in_order(executor, photo_jobs(), workers), start=1):
+            try:
+                for module, strip in future.result().items():
+                    sweeps[module].append(strip)
+            except Unusable as reason:
+                set_aside[survey.photos[index].file] = str(reason)
+            progress(done, len(schedule.useful))
+            for module in schedule.completed.get(index, []):
+                yield module, partial(measure_module, sweeps.pop(module, []), grid, sunshape)
+
+    with _executor(workers) as executor:
+        for module, future in _in_order(executor, module_jobs(executor), workers):
+            try:
+                measurement, maps = future.result()
+            except Unusable as reason:
+                unmeasured[module] = str(reason)
+                continue
+            # Passes overlap, and the one that saw most of a module speaks for it.
+            if module not in measured or measurement.coverage > measured[module].coverage:
+                measured[module] = measurement
+                writer.add_maps(module, grid, maps)
+
+    results = collect_results(survey, measured, unmeasured, set_aside, sunshape, limits or Limits())
+    writer.finish(results, render_report(results, writer.read_maps))
+    if not measured:
+        raise WorkFailed(f"{survey.folder}: no module could be measured: {_main_cause(results)}")
+    return results
+
+
+def photo_strips(path: Path, view: View, grid: Grid, lens: Calibration) -> dict[ModuleId, Strip]:
+    image = read_image(path, lens)
+    pose = refine_pose(image, view, grid.collector, lens)
+    return {sighting.id: cut_strip(image, pose, view, sighting, grid, lens) for sighting in view.facing}
+
+
+def _in_order(
+    executor: Executor, jobs: Iterable[tuple[K, Callable[[], Any]]], ahead: int
+) -> Iterator[tuple[K, Future[Any]]]:
+    """Like `Executor.map`, but only a few jobs run ahead, so that memory stays flat."""
+    running: deque[tuple[K, Future[Any]]] = deque()
+    for key, job in jobs:
+        running.append((key, executor.submit(job)))
+        if len(running) > ahead:
+            yield running.popleft()
+    yield from running
+
+
+@contextmanager
+def _executor(workers: int) -> Iterator[Executor]:
+    # Forking would copy the locks of the caller's threads.
+    spawn = multiprocessing.get_context("spawn")
+    executor = ThreadPoolExecutor(1) if workers == 1 else ProcessPoolExecutor(workers, spawn, _start_worker)
+    try:
+        with threadpool_limits(1):
+            yield executor
+    except BrokenExecutor:
+        raise WorkFailed("a worker process died, perhaps for want of memory; try fewer --workers") from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threadpool_limits(1)
+    cv2.setNumThreads(1)
+
+
+def _main_cause(results: Results) -> str:
+    if not results.photos:
+        return "photos.csv lists no photo"
+    if len(results.set_aside) > results.photos / 2:
+        reason, count = Counter(results.set_aside.values()).most_common(1)[0]
+        first = next(file for file, why in results.set_aside.items() if why == reason)
+        return f"{count} of {results.photos} photos were set aside like {first}: {reason}"
+    note = Counter(module.line.note for module in results.modules).most_common(1)[0][0]
+    return f"for a typical one, {note}"
