@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 _WINDOW_S = 6.0
 _SETTLE_S = 1.0
 _REFIT_S = 0.2
+_RECENT_S = 0.5
 
 
 class Clock:
@@ -43,6 +44,11 @@ class Clock:
         assert self._anchor is not None
         since_s = (time.monotonic() if monotonic_s is None else monotonic_s) - self._anchor[0]
         return self._anchor[1] + self.rate * since_s
+
+    def doubt_s(self) -> float:
+        """How far the line may have run ahead: as far as the promptest recent message lies behind it."""
+        since_s = self._stamps[-1][0] - _RECENT_S
+        return max(min(self.boot_s(x) - y for x, y in self._stamps if x >= since_s), 0.0)
 
     def utc(self, boot_s: float | None = None) -> datetime:
         assert self.boot_unix_s is not None

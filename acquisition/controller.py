@@ -64,18 +64,16 @@ class Controller:
         telemetry = self.vehicle.telemetry
         if not self.vehicle.arming_sent:
             return "we did not arm the aircraft"
-        if telemetry.is_armed and telemetry.mode not in ("GUIDED", "AUTO"):
-            aircraft = f"the aircraft is in {telemetry.mode}, and is the pilot's to fly"
-        elif telemetry.is_armed and self.vehicle.mission_sent:
+        if not self.vehicle.takeoff_sent:
+            return "the aircraft was not told to take off; keep clear until it shows as disarmed"
+        if not telemetry.is_armed:
+            aircraft = "the aircraft has disarmed"
+        elif telemetry.mode == "AUTO":
             aircraft = (
                 "the aircraft flies the rest of its mission and lands by itself, unless the pilot takes it"
-                if telemetry.mode == "AUTO"
-                else "the aircraft is in GUIDED, and is the pilot's to fly"
             )
-        elif telemetry.is_armed:
-            aircraft = "the aircraft is armed on the ground; keep clear until it disarms"
         else:
-            aircraft = "the aircraft last reported that it is disarmed"
+            aircraft = f"the aircraft is in {telemetry.mode}, and is the pilot's to fly"
         assert self._recorder
         return f"{aircraft}; {self._recorder.taken} of {self._recorder.planned} photos are in {self._folder}"
 
@@ -106,6 +104,7 @@ class Controller:
         self._enter("waiting", _describe(route.plan))
         if not await self._operator.gives_go():
             raise WorkFailed("no go was given, so the aircraft was not armed")
+        vehicle.take_control()
 
         # The wait may have been long: the camera may sleep, the sun has moved, the mission may be another's.
         await self._camera.open()
@@ -127,9 +126,9 @@ class Controller:
     async def _shoot(self, route: Route, recorder: Recorder) -> None:
         number, passes = 1, route.plan.passes
         self._operator.count(recorder.summary)
-        for index, (leg, item) in enumerate(zip(passes, route.pass_items, strict=True), 1):
+        for index, (leg, items) in enumerate(zip(passes, route.pass_items, strict=True), 1):
             self._enter("surveying", f"Flying to pass {index} of {len(passes)}, with {len(leg.shots)} shots")
-            await shoot_pass(self.vehicle, recorder, self._mission.settings.camera, leg, item, number)
+            await shoot_pass(self.vehicle, recorder, self._mission.settings.camera, leg, items, number)
             number += len(leg.shots)
         self._enter("returning", "Returning to land")
 

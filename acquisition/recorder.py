@@ -67,11 +67,14 @@ class Recorder:
 
     async def _record(self, file: str, shot: Shot) -> None:
         try:
-            exposure_s, coming = await self._trigger()
+            trigger_s, coming = await self._trigger()
+            clock, settings = self._vehicle.telemetry.clock, self._mission.settings.camera
+            exposure_s = clock.boot_s(trigger_s) + settings.shutter_lag_s
+            sigma_s = float(np.hypot(clock.doubt_s(), settings.shutter_lag_sigma_s))
             # The line is made at once, for the history may have moved on before a slow image comes.
             estimates = self._vehicle.telemetry.track.estimates
             await self._vehicle.until(lambda: estimates.newest[0] > exposure_s + TIE_S, _REPORTS_WAIT_S)
-            photo = self._describe(file, shot, exposure_s)
+            photo = self._describe(file, shot, exposure_s, sigma_s)
             jpeg = await coming
             async with self._disk:
                 await self._store(photo, jpeg)
@@ -84,16 +87,14 @@ class Recorder:
 
     async def _trigger(self) -> tuple[float, Awaitable[bytes]]:
         try:
-            trigger_s, coming = await self._camera.trigger()
+            return await self._camera.trigger()
         finally:
             self._triggering = False
-        lag_s = self._mission.settings.camera.shutter_lag_s
-        return self._vehicle.telemetry.clock.boot_s(trigger_s) + lag_s, coming
 
-    def _describe(self, file: str, shot: Shot, exposure_s: float) -> Photo:
+    def _describe(self, file: str, shot: Shot, exposure_s: float, sigma_s: float) -> Photo:
         telemetry, settings = self._vehicle.telemetry, self._mission.settings.camera
         origin = self._mission.site.origin
-        antenna_m, sigma_m = telemetry.track.locate(exposure_s, settings.shutter_lag_sigma_s)
+        antenna_m, sigma_m = telemetry.track.locate(exposure_s, sigma_s)
         forward_m, right_m, down_m = settings.from_antenna_m
         lens_m = antenna_m + np.array([right_m, down_m, forward_m]) @ telemetry.gimbal.body_axes(exposure_s)
         latitude_deg, longitude_deg, height_m = origin.to_geodetic(lens_m)

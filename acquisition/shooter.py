@@ -4,6 +4,7 @@ import asyncio
 
 import numpy as np
 
+from acquisition.autopilot.route import PassItems
 from acquisition.autopilot.vehicle import Vehicle
 from acquisition.recorder import Recorder
 from missions.planning.equipment import CameraSettings
@@ -15,9 +16,14 @@ _BLIND_S = 3.0  # with no position for longer, nothing is triggered
 
 
 async def shoot_pass(
-    vehicle: Vehicle, recorder: Recorder, camera: CameraSettings, leg: Pass, item: int, first_number: int
+    vehicle: Vehicle,
+    recorder: Recorder,
+    camera: CameraSettings,
+    leg: Pass,
+    items: PassItems,
+    first_number: int,
 ) -> None:
-    """Take or miss every shot of the pass that mission item `item` flies, from the transit to it on."""
+    """Take or miss every shot of a pass, and point the gimbal from the transit to it on."""
     telemetry = vehicle.telemetry
     clock, track = telemetry.clock, telemetry.track
     heading = np.subtract(leg.end_m, leg.start_m)
@@ -27,14 +33,14 @@ async def shoot_pass(
         aimed_s = -np.inf
         while True:
             now_s, wait_s = clock.boot_s(), _LOOK_S
-            if telemetry.item > item:
+            if telemetry.item > items.sweep:
                 recorder.miss("the aircraft left the pass before it")
                 break
             # The lens stays level until the climb is over.
-            if telemetry.item >= item - 3 and now_s - aimed_s > _AIM_S:
+            if telemetry.item >= items.transit and now_s - aimed_s > _AIM_S:
                 vehicle.aim(shot.attitude)
                 aimed_s = now_s
-            if telemetry.item == item and track.estimates.gap_s(now_s) < _BLIND_S:
+            if telemetry.item == items.sweep and track.estimates.gap_s(now_s) < _BLIND_S:
                 place_m = track.estimate(now_s + camera.shutter_lag_s)[0]
                 short_m = (shot.position_m - place_m) @ heading
                 if short_m < -spacing_m:  # the next shot is due

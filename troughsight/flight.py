@@ -1,6 +1,8 @@
 """Wires the controller to real or simulated devices, and to the terminal."""
 
 import asyncio
+import signal
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,9 +54,13 @@ def fly_simulated(
 async def _fly(mission: Mission, survey_folder: Path, camera: Camera, go: bool) -> FlightSummary:
     with Terminal(go) as terminal:
         controller = Controller(mission, survey_folder, camera, terminal)
+        flight = asyncio.create_task(controller.run())
+        with suppress(RuntimeError):  # only the main thread gets signals
+            for number in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(number, flight.cancel)
         try:
-            return await controller.run()
-        except asyncio.CancelledError:  # which is how asyncio.run passes on Ctrl-C
+            return await flight
+        except asyncio.CancelledError:
             raise WorkFailed(f"interrupted; {controller.situation()}") from None
 
 

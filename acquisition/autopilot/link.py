@@ -3,6 +3,7 @@
 import asyncio
 import os
 import socket
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -29,6 +30,7 @@ class Link(asyncio.Protocol, asyncio.DatagramProtocol):
         self.listeners: list[Callable[[Message], None]] = []
         self.other_systems: set[int] = set()  # autopilots that share the link
         self.is_closed = False
+        self.arrival_s = 0.0  # of the message that the listeners are hearing, on the monotonic clock
         self._kind = ""
         self._transport: Any = None
         self._peer: Any = None
@@ -99,6 +101,7 @@ class Link(asyncio.Protocol, asyncio.DatagramProtocol):
         self.datagram_received(data, None)
 
     def datagram_received(self, data: bytes, sender: Any) -> None:
+        self.arrival_s = time.monotonic()  # before the parsing, which would make a burst seem later still
         for message in self._codec.parse_buffer(data) or ():
             if (message.get_srcSystem(), message.get_srcComponent()) != self.target:
                 if message.get_type() == "HEARTBEAT" and message.get_srcComponent() == AUTOPILOT:

@@ -10,6 +10,7 @@ from missions.model.site import Origin
 from missions.planning.mission import FlightSettings
 from missions.planning.plan import Plan
 
+TAKEOFF_ITEM = 2
 _STOP_S = 1  # a hold makes the aircraft stop at a waypoint, and not cut its corner
 _FINAL_HEIGHT_M = 10.0
 
@@ -20,11 +21,18 @@ class Item(NamedTuple):
     place: tuple[int, int, float] | None = None  # latitude and longitude in 1e-7°, metres above home
 
 
+class PassItems(NamedTuple):
+    """The numbers of the items that are current on the way to a pass, and along it."""
+
+    transit: int
+    sweep: int
+
+
 @dataclass(frozen=True)
 class Route:
     plan: Plan
     items: tuple[Item, ...]
-    pass_items: tuple[int, ...]  # for each pass, the item that is current while it is flown
+    pass_items: tuple[PassItems, ...]
 
 
 def make_route(plan: Plan, origin: Origin, flight: FlightSettings) -> Route:
@@ -49,8 +57,9 @@ def make_route(plan: Plan, origin: Origin, flight: FlightSettings) -> Route:
         # Many gimbals have little pan, so the aircraft faces the camera's way. Each waypoint undoes that.
         face = Item(mavlink.MAV_CMD_CONDITION_YAW, (round(leg.shots[0].attitude.yaw_deg) % 360, 0, 0, 0))
         items += [_speed(flight.transit_speed_m_s), face, go(waypoint, leg.start_m, _STOP_S)]
+        transit = len(items) - 1
         items += [_speed(leg.speed_m_s), face, go(waypoint, leg.end_m)]
-        pass_items.append(len(items) - 1)
+        pass_items.append(PassItems(transit, len(items) - 1))
     # Waypoints and not RTL, whose height is a parameter that may lie above the height limit.
     items += [
         _speed(flight.transit_speed_m_s),

@@ -1,6 +1,5 @@
 """What the autopilot has reported: its state now, and the recent past of its place and attitude."""
 
-import time
 from collections import deque
 
 import numpy as np
@@ -38,8 +37,8 @@ class Telemetry:
         self._origin = origin
         self._geoid_height_m = geoid_height_m
 
-    def receive(self, message: Message) -> None:
-        kind, now_s = message.get_type(), time.monotonic()
+    def receive(self, message: Message, now_s: float) -> None:
+        kind = message.get_type()
         self.latest[kind], self.heard_s[kind] = message, now_s
         if kind == "GLOBAL_POSITION_INT":
             self._receive_estimate(message, now_s)

@@ -10,6 +10,7 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from acquisition.autopilot.link import Link, Message
+from acquisition.autopilot.route import TAKEOFF_ITEM
 from acquisition.autopilot.telemetry import RATES_HZ, Telemetry
 from missions.errors import WorkFailed
 from missions.model.frames import Attitude
@@ -43,11 +44,11 @@ class Vehicle:
         assert settings.address is not None
         self.link = Link(settings.address, settings.system_id)
         self.telemetry = Telemetry(origin, settings.geoid_height_m)
-        self.link.listeners += [self.telemetry.receive, self._watch]
+        self.link.listeners.append(self._receive)
         self.arming_sent = False
-        self.mission_sent = False  # the command that starts it
+        self.takeoff_sent = False
         self._settings = settings
-        self._our_modes: tuple[str, ...] = ()  # empty until we have set one
+        self._our_modes: tuple[str, ...] = ()  # empty until the go
         self._ended: WorkFailed | None = None  # why we may command no more
         self._work: asyncio.Task[None] | None = None
         self._heartbeat_s = -math.inf
@@ -115,6 +116,10 @@ class Vehicle:
             await asyncio.sleep(_EXPLAIN_S)
             raise WorkFailed(f"the aircraft is not ready: {lack}{self.telemetry.quote(asked_s)}")
 
+    def take_control(self) -> None:
+        """From now on, any change of mode but our own ends our control."""
+        self._our_modes = (self.telemetry.mode,)
+
     async def launch(self) -> None:
         """Arm, and start the mission from its beginning. ArduCopter does not arm in AUTO."""
         telemetry = self.telemetry
@@ -123,20 +128,21 @@ class Vehicle:
         )
         await self._set_mode("GUIDED")
         await self.command("to rewind the mission", mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, 0)
-        await self._confirm("rewind the mission", lambda: telemetry.item <= 2)
+        await self._confirm("rewind the mission", lambda: telemetry.item <= TAKEOFF_ITEM)
         telemetry.track.forget_delay()
         self.arming_sent = True
         try:
             await self.command("to arm", mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
             await self._confirm("arm", lambda: telemetry.is_armed)
+            self.takeoff_sent = True  # some set-ups take off on entering AUTO
             await self._set_mode("AUTO")
-            self.mission_sent = True
             await self.command("to start the mission", mavlink.MAV_CMD_MISSION_START)
         except WorkFailed:
             # Not forced, so the autopilot refuses if it has left the ground after all.
             with suppress(WorkFailed):
                 await self.command("to disarm", mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
                 await self._confirm("disarm", lambda: not telemetry.is_armed)
+                self.takeoff_sent = False
             raise
 
     def aim(self, attitude: Attitude) -> None:
@@ -195,7 +201,8 @@ class Vehicle:
                 mavlink.MAVLink_heartbeat_message(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state, 3)
             )
 
-    def _watch(self, message: Message) -> None:
+    def _receive(self, message: Message) -> None:
+        self.telemetry.receive(message, self.link.arrival_s)
         if message.get_type() != "HEARTBEAT":
             return
         mode = self.telemetry.mode

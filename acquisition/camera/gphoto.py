@@ -17,7 +17,7 @@ _EXIT_S = 2.0
 class GphotoCamera:
     def __init__(self, timeout_s: float) -> None:
         self.child: asyncio.subprocess.Process | None = None
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         self._is_ready = False
         self._recovery: asyncio.Task[None] | None = None
 
@@ -52,7 +52,7 @@ class GphotoCamera:
 
     async def _reply_or_recover(self) -> bytes:
         try:
-            return await self._reply(self._timeout_s)
+            return await self._reply(self.timeout_s)
         except WorkFailed as error:
             self._recovery = asyncio.create_task(self._recover())
             raise WorkFailed(f"the camera failed: {error}") from None
@@ -72,7 +72,7 @@ class GphotoCamera:
                 sys.executable, "-P", gphoto_child.__file__,
                 stdin=pipe, stdout=pipe, stderr=asyncio.subprocess.DEVNULL, start_new_session=True,
             )  # fmt: skip
-            await self._reply(self._timeout_s + _START_S)
+            await self._reply(self.timeout_s + _START_S)
         except (WorkFailed, OSError) as error:
             raise WorkFailed(f"cannot open the camera: {error}") from None
         self._is_ready = True

@@ -73,7 +73,7 @@ class Stream:
                 await asyncio.wait([self._sender], timeout=0.1)
         if self._photos:
             self._operator.warn(
-                f"{len(self._photos)} photos were not announced over MQTT; all are in the folder"
+                f"{len(self._photos)} of the photos went unannounced over MQTT; all are saved"
             )
         if self._broker:
             await asyncio.sleep(_HANDOVER_S)

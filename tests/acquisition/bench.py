@@ -1,0 +1,152 @@
+"""What the acquisition tests share: a short mission, an operator, and a flight on the simulator."""
+
+import asyncio
+import io
+import socket
+import time
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+from PIL import Image
+
+from acquisition.controller import Controller
+from missions.planning.mission import read_mission
+from simulation.aircraft.camera import SimulatedCamera
+from simulation.aircraft.simulator import Simulator
+
+_SITE = """
+origin = { latitude_deg = 37.2285, longitude_deg = -3.0686, height_m = 1150.0 }
+collector = { type = "EuroTrough" }
+rows = [{ id = "A", start_m = [-20.0, 2.0, 3.3], azimuth_deg = 0.0, modules = 1 }]
+"""
+_CALIBRATION = "width_px = 1440\nheight_px = 960\nfx_px = 1500\nfy_px = 1500\ncx_px = 720\ncy_px = 480\n"
+_MISSION = """
+kind = "uav"
+site = "site.toml"
+start = 2027-05-12T10:40:00Z
+camera = { calibration = "camera.toml", interval_s = 0.8, from_antenna_m = [0.1, 0.0, 0.3] }
+stream = { embedded_port = 0 }
+[flight]
+height_m = 60
+step_mrad = 10
+sweep_mrad = 30
+climb_speed_m_s = 8
+descent_speed_m_s = 8
+"""
+
+
+def short_mission(folder):
+    """Some 20 photos of one module, in about 90 s of flight."""
+    for name, text in {"site": _SITE, "camera": _CALIBRATION, "mission": _MISSION}.items():
+        (folder / f"{name}.toml").write_text(text)
+    return read_mission(folder / "mission.toml")
+
+
+def changed(mission, **tables):
+    """`changed(mission, camera={"interval_s": 2})` is the mission with those keys set."""
+    tables = {name: getattr(mission.settings, name).model_copy(update=keys) for name, keys in tables.items()}
+    return replace(mission, settings=mission.settings.model_copy(update=tables))
+
+
+def jpeg(*_):
+    data = io.BytesIO()
+    Image.linear_gradient("L").resize((48, 32)).save(data, "JPEG")
+    return data.getvalue()
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def turn_deg(axes, other_axes):
+    """The angle of the rotation between two attitudes."""
+    return float(np.degrees(np.arccos(np.clip((np.trace(axes @ other_axes.T) - 1) / 2, -1, 1))))
+
+
+def place_m(origin, photo):
+    return origin.to_site_m(photo.latitude_deg, photo.longitude_deg, photo.height_m)
+
+
+async def until(is_so, timeout_s=60):
+    deadline_s = time.monotonic() + timeout_s
+    while not is_so():
+        assert time.monotonic() < deadline_s, "waited in vain"
+        await asyncio.sleep(0.005)
+
+
+class Listener:
+    """An operator who notes what is said, and whose go is the result of `decide`."""
+
+    def __init__(self, decide=None):
+        self.told, self.warned = [], []
+        self.decide = decide
+
+    def tell(self, text):
+        self.told.append(text)
+
+    def warn(self, text):
+        self.warned.append(text)
+
+    def count(self, photos):
+        pass
+
+    async def gives_go(self):
+        return await self.decide() if self.decide else True
+
+
+class WatchedSimulator(Simulator):
+    """Notes what it is sent, and loses the messages that `loses` picks, either way."""
+
+    def __init__(self, mission, **options):
+        super().__init__(
+            mission.site.origin, mission.settings.flight.launch_m, mission.start_utc(), **options
+        )
+        self.received = []
+        self.loses = lambda message: False
+
+    def receive(self, message):
+        if not self.loses(message):
+            self.received.append(message)
+            super().receive(message)
+
+    def send(self, message):
+        if not self.loses(message):
+            super().send(message)
+
+    def commands(self):
+        return [message.command for message in self.received if message.get_type() == "COMMAND_LONG"]
+
+
+@asynccontextmanager
+async def bench(mission, folder, speedup=20, **options):
+    """A controller that is ready to run on a simulator. `truth` gathers each exposure's pose and time."""
+    truth = []
+
+    async def develop(camera, time):
+        truth.append((camera, time))
+        return await parts.image(len(truth))
+
+    async def image(_number):
+        return jpeg()
+
+    async with WatchedSimulator(mission, speedup=speedup, **options) as simulator:
+        mission = changed(mission, autopilot={"address": simulator.address})
+        operator = Listener()
+        camera = SimulatedCamera(simulator, mission.settings.camera, develop)
+        parts = SimpleNamespace(
+            controller=Controller(mission, folder, camera, operator),
+            simulator=simulator,
+            copter=simulator.copter,
+            operator=operator,
+            truth=truth,
+            image=image,
+        )
+        yield parts
