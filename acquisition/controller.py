@@ -61,26 +61,30 @@ class Controller:
 
     def situation(self) -> str:
         """What the aircraft is doing and what has been saved, for when the flight ends early."""
+        if not (self._recorder and self.vehicle.takeoff_sent):
+            return self._aircraft_doing()
+        taken, planned, _ = self._recorder.summary
+        return f"{self._aircraft_doing()}; {taken} of {planned} photos are in {self._folder}"
+
+    def _aircraft_doing(self) -> str:
         telemetry = self.vehicle.telemetry
         if not self.vehicle.arming_sent:
             return "we did not arm the aircraft"
         if not self.vehicle.takeoff_sent:
             return "the aircraft was not told to take off; keep clear until it shows as disarmed"
         if not telemetry.is_armed:
-            aircraft = "the aircraft has disarmed"
-        elif telemetry.mode == "AUTO":
-            aircraft = (
-                "the aircraft flies the rest of its mission and lands by itself, unless the pilot takes it"
-            )
-        else:
-            aircraft = f"the aircraft is in {telemetry.mode}, and is the pilot's to fly"
-        assert self._recorder
-        return f"{aircraft}; {self._recorder.taken} of {self._recorder.planned} photos are in {self._folder}"
+            return "the aircraft has disarmed"
+        if telemetry.mode != "AUTO":
+            return f"the aircraft is in {telemetry.mode}, and is the pilot's to fly"
+        return "the aircraft flies the rest of its mission and lands by itself, unless the pilot takes it"
 
     async def _survey(self, recorder: Recorder) -> None:
         try:
             try:
                 await self.vehicle.supervise(self._fly(recorder))
+            except asyncio.CancelledError:
+                self._operator.warn(f"stopping; {self._aircraft_doing()}")  # now, for saving can take a while
+                raise
             finally:
                 await recorder.finish()
         except TroughsightError as error:

@@ -62,7 +62,11 @@ class Recorder:
 
     async def finish(self) -> None:
         """Wait for the photos on their way. Shots that never came up count as missed."""
-        await asyncio.shield(asyncio.gather(*self._shots))
+        if coming := [task for task in self._shots if not task.done()]:
+            self._operator.tell(f"Saving the photos that are still on their way: {len(coming)}")
+            await asyncio.wait(coming)
+        for task in self._shots:
+            task.result()
         self.missed = self.planned - self.taken
 
     async def _record(self, file: str, shot: Shot) -> None:
@@ -72,8 +76,10 @@ class Recorder:
             exposure_s = clock.boot_s(trigger_s) + settings.shutter_lag_s
             sigma_s = float(np.hypot(clock.doubt_s(), settings.shutter_lag_sigma_s))
             # The line is made at once, for the history may have moved on before a slow image comes.
-            estimates = self._vehicle.telemetry.track.estimates
-            await self._vehicle.until(lambda: estimates.newest[0] > exposure_s + TIE_S, _REPORTS_WAIT_S)
+            estimates, link = self._vehicle.telemetry.track.estimates, self._vehicle.link
+            await self._vehicle.until(
+                lambda: estimates.newest[0] > exposure_s + TIE_S or link.is_closed, _REPORTS_WAIT_S
+            )
             photo = self._describe(file, shot, exposure_s, sigma_s)
             jpeg = await coming
             async with self._disk:

@@ -1,33 +1,56 @@
 """A broker inside this process, on loopback, for when none is named."""
 
-import socket
+import asyncio
+from contextlib import suppress
 
 from amqtt.broker import Broker
-from amqtt.errors import BrokerError
 
 from missions.errors import WorkFailed
 
 HOST = "127.0.0.1"
+_HANDOVER_S = 0.3  # to pass the last messages on
+_STOP_S = 3.0
 
 
-async def start_broker(port: int) -> tuple[Broker, int]:
-    """A running broker and its port, which is any free one if `port` is taken."""
-    try:
-        port = _free_port(port)
-        broker = Broker({
-            "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
+class EmbeddedBroker:
+    """amqtt behind a socket of ours: its own cannot move to a free port, and leaks a client that resets."""
+
+    def __init__(self) -> None:
+        self._broker = Broker({
+            "listeners": {"default": {"type": "external"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
         })  # fmt: skip
-        await broker.start()
-    except (OSError, BrokerError) as error:
-        raise WorkFailed(f"cannot start the embedded MQTT broker: {error}") from None
-    return broker, port
+        self._clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
 
+    async def start(self, port: int) -> int:
+        """Gives the port, which is any free one if `port` is taken."""
+        for candidate in (port, 0):
+            with suppress(OSError):
+                self._server = await asyncio.start_server(self._accept, HOST, candidate)
+                await self._broker.start()
+                return self._server.sockets[0].getsockname()[1]
+        raise WorkFailed(f"the embedded MQTT broker cannot listen on {HOST}; name another broker")
 
-def _free_port(wanted: int) -> int:
-    try:
-        probe = socket.create_server((HOST, wanted))
-    except OSError:
-        probe = socket.create_server((HOST, 0))
-    with probe:
-        return probe.getsockname()[1]
+    async def stop(self) -> None:
+        await asyncio.sleep(_HANDOVER_S)
+        self._server.close()
+        for writer in self._clients.values():
+            writer.transport.abort()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_STOP_S):
+                await asyncio.gather(*self._clients)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_STOP_S):
+                await self._broker.shutdown()
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._serve(reader, writer))
+        self._clients[task] = writer
+        task.add_done_callback(self._clients.pop)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            with suppress(Exception):  # whatever a viewer sends is no matter for the flight
+                await self._broker.stream_connected(reader, writer, "default")
+        finally:
+            writer.close()

@@ -4,20 +4,18 @@ import asyncio
 import json
 import logging
 from collections import deque
-from contextlib import suppress
 from typing import Any
 
 import aiomqtt
 
 from acquisition.crew import Operator
-from acquisition.mqtt.broker import HOST, start_broker
+from acquisition.mqtt.broker import HOST, EmbeddedBroker
 from missions.planning.equipment import StreamSettings, parse_broker_address
 
 _ANSWER_S = 5.0
 _RETRY_S = 1.0
 _KEEPALIVE_S = 5  # a broker sends the last will after one and a half of these
 _FLUSH_S = 5.0
-_HANDOVER_S = 0.3  # for the embedded broker to pass the last messages on
 
 # These libraries log what the operator is told anyway, with tracebacks.
 for _name in ("mqtt", "amqtt", "transitions"):
@@ -34,7 +32,7 @@ class Stream:
         self._telemetry: str | None = None
         self._news = asyncio.Event()
         self._is_closing = False
-        self._broker: Any = None
+        self._broker: EmbeddedBroker | None = None
         self._sender: asyncio.Task[None] | None = None
 
     async def open(self) -> None:
@@ -43,7 +41,9 @@ class Stream:
             _, host, port = parse_broker_address(self._settings.broker)
             url = self._settings.broker
         else:
-            self._broker, port = await start_broker(wanted := self._settings.embedded_port)
+            broker, wanted = EmbeddedBroker(), self._settings.embedded_port
+            port = await broker.start(wanted)
+            self._broker = broker
             host, url = HOST, f"mqtt://{HOST}:{port}"
             busy = f", as port {wanted} is taken" if wanted not in (0, port) else ""
             self._operator.tell(f"Started an MQTT broker at {url}{busy}")
@@ -76,10 +76,7 @@ class Stream:
                 f"{len(self._photos)} of the photos went unannounced over MQTT; all are saved"
             )
         if self._broker:
-            await asyncio.sleep(_HANDOVER_S)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_FLUSH_S):
-                    await self._broker.shutdown()
+            await self._broker.stop()
 
     async def _keep_sending(self, host: str, port: int, url: str, tried: asyncio.Event) -> None:
         will = aiomqtt.Will(f"{self._topic}/state", json.dumps({"state": "offline"}), qos=1, retain=True)

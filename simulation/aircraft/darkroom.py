@@ -48,7 +48,7 @@ class Darkroom:
 def _set_up(photograph: Photograph) -> None:
     global _photograph
     _photograph = photograph
-    os.nice(10)  # the flight comes first
+    os.nice(3)  # the flight comes first
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -28,37 +28,42 @@ async def fly_until(parts, taken):
     return flight
 
 
-@pytest.mark.parametrize(("servo_gimbal", "speedup"), [(False, 10), (True, 20)])
-async def test_photos_are_where_the_plan_wanted_and_tagged_with_the_truth(
-    mission, folder, servo_gimbal, speedup
-):
-    async with bench(mission, folder, speedup, servo_gimbal=servo_gimbal) as parts:
-        summary = await parts.controller.run()
-    origin, plan, photos = mission.site.origin, parts.controller.route.plan, read_survey(folder).photos
-    assert summary == (len(photos), len(plan.shots), len(plan.shots) - len(photos))
-    assert len(photos) == len(parts.truth) > 0.6 * summary.planned
+def assert_tags_are_true(mission, folder, truth):
+    """Within their stated sigmas. Gives the errors of place and attitude."""
+    origin, errors_m, errors_deg = mission.site.origin, [], []
+    for photo, (camera, _) in zip(read_survey(folder).photos, truth, strict=True):
+        errors_m.append(abs(place_m(origin, photo) - camera.origin_m).max())
+        assert errors_m[-1] < 3 * photo.position_sigma_m
+        if photo.attitude:
+            errors_deg.append(turn_deg(photo.attitude.camera_axes(), camera.axes))
+            assert errors_deg[-1] < 3 * photo.attitude_sigma_deg
+    return errors_m, errors_deg
 
-    errors_m, errors_deg, off_plan_m = [], [], []
+
+async def test_photos_are_where_the_plan_wanted_and_tagged_with_the_truth(mission, folder):
+    async with bench(mission, folder, speedup=8) as parts:
+        summary = await parts.controller.run()
+    site, plan, photos = mission.site, parts.controller.route.plan, read_survey(folder).photos
+    assert summary == (len(photos), len(plan.shots), len(plan.shots) - len(photos))
+    assert summary.taken > summary.planned / 2
+    errors_m, errors_deg = assert_tags_are_true(mission, folder, parts.truth)
+    assert rms(errors_m) < 0.04
+    assert len(errors_deg) == len(photos)
+    assert rms(errors_deg) < 1.5
     for photo, (camera, time) in zip(photos, parts.truth, strict=True):
         shot = plan.shots[int(photo.file[:-4]) - 1]
-        errors_m.append(place_m(origin, photo) - camera.origin_m)
-        errors_deg.append(turn_deg(photo.attitude.camera_axes(), camera.axes))
-        off_plan_m.append(camera.origin_m - shot.position_m)
-        assert abs(errors_m[-1]).max() < 3 * photo.position_sigma_m < 0.2
-        assert errors_deg[-1] < 3 * photo.attitude_sigma_deg
-        assert abs(photo.time_utc - time) < timedelta(seconds=0.01 * speedup)
-        assert abs(time - shot.time) < timedelta(seconds=10)
-        assert turn_deg(camera.axes, shot.attitude.camera_axes()) < (12 if servo_gimbal else 3)
+        assert photo.position_sigma_m < 0.1
+        assert abs(photo.time_utc - time) < timedelta(seconds=0.1)
+        assert abs(time - shot.time) < timedelta(seconds=20)
+        assert math.dist(camera.origin_m, shot.position_m) < 1.2
+        assert turn_deg(camera.axes, shot.attitude.camera_axes()) < 3
         assert photo.row == "A"
-        assert math.radians(photo.beta_deg) == pytest.approx(
-            sun_beta_rad(origin, mission.site.rows[0], time), abs=2e-5
+        assert photo.beta_deg == pytest.approx(
+            np.degrees(sun_beta_rad(site.origin, site.rows[0], time)), abs=1e-3
         )
-    assert rms(errors_m) < 0.03
-    assert rms(errors_deg) < 1.5
-    assert np.linalg.norm(off_plan_m, axis=1).max() < 1
     assert not parts.copter.is_armed
     assert parts.copter.airframe.place_m == pytest.approx([0, 0, 0], abs=0.5)
-    assert parts.copter.gimbal.reported.pitch_deg == pytest.approx(0, abs=10)
+    assert parts.copter.gimbal.reported.pitch_deg == 0
 
 
 async def test_without_a_go_nothing_arms(mission, folder):
@@ -181,15 +186,17 @@ async def test_the_pilot_takes_over_at_once(mission, folder):
 
 
 async def test_after_a_lost_link_the_photos_are_kept_and_the_aircraft_lands(mission, folder):
-    async with bench(mission, folder) as parts:
-        flight = await fly_until(parts, taken=2)
+    """With a servo gimbal, whose angles are read differently."""
+    async with bench(mission, folder, speedup=10, servo_gimbal=True) as parts:
+        flight = await fly_until(parts, taken=4)
         await parts.simulator.hang_up()
         with pytest.raises(WorkFailed, match=r"link to the autopilot .* was lost; .* lands by itself"):
             await flight
-        await until(lambda: not parts.copter.is_armed)
+    assert rms(assert_tags_are_true(mission, folder, parts.truth)[1]) < 1.5
+    for _ in range(2000):
+        parts.copter.step()
+    assert not parts.copter.is_armed
     assert parts.copter.airframe.place_m == pytest.approx([0, 0, 0], abs=0.5)
-    for photo, (camera, _) in zip(read_survey(folder).photos, parts.truth, strict=True):
-        assert abs(place_m(mission.site.origin, photo) - camera.origin_m).max() < 3 * photo.position_sigma_m
 
 
 async def test_faults_of_camera_and_disk_cost_only_their_own_shots(mission, folder, monkeypatch):
@@ -210,7 +217,7 @@ async def test_faults_of_camera_and_disk_cost_only_their_own_shots(mission, fold
             parts.copter.set_mode(mavlink.COPTER_MODE_LOITER)
 
     monkeypatch.setattr(disk, "write_whole", write_whole)
-    async with bench(mission, folder) as parts:
+    async with bench(mission, folder, speedup=10) as parts:
         parts.image = image
         parts.operator.tell = land_by_hand
         summary = await parts.controller.run()

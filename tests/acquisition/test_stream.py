@@ -66,7 +66,7 @@ def test_mosquitto_sub_sees_every_photo_of_a_simulated_flight(mission, folder, m
     heard = {"ready": [], "uav/photo": [], "uav/telemetry": [], "uav/state": []}
     with mosquitto(port := free_port()), subscriber(port) as messages:
         summary = fly_simulated(
-            mission, folder, photograph=jpeg, speedup=15, broker=f"mqtt://127.0.0.1:{port}"
+            mission, folder, photograph=jpeg, speedup=12, broker=f"mqtt://127.0.0.1:{port}"
         )
         for topic, payload in messages:
             heard[topic].append(payload)
@@ -103,6 +103,20 @@ async def test_embedded_broker_moves_off_a_taken_port_and_delivers():
     await stream.close()
     assert heard == [{"seq": 1, "file": "a"}, {"seq": 2, "file": "b"}, {"seq": 3, "file": "c"}]
     assert not operator.warned
+
+
+async def test_embedded_broker_outlives_rude_viewers(caplog):
+    operator = Listener()
+    stream = Stream(StreamSettings(embedded_port=0), operator)
+    await stream.open()
+    address = ("127.0.0.1", int(operator.told[1].rpartition(":")[2]))
+    with socket.create_connection(address), socket.create_connection(address) as browser:  # one stays mute
+        browser.sendall(b"GET / HTTP/1.1\r\n\r\n")
+        await asyncio.sleep(0.1)
+        stream.announce({"file": "a"})
+        await stream.close()
+    assert not operator.warned
+    assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
 async def test_photos_wait_for_a_broker_that_comes_late(mosquitto, subscriber):
