@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 import numpy as np
-from pysolar import solar
+from pysolar import solar, solartime
 
 from missions.arrays import Array
 from missions.model.site import Origin, Row
@@ -31,17 +31,32 @@ def sun_beta_rad(origin: Origin, row: Row, time: datetime) -> float:
 
 @lru_cache(maxsize=4096)
 def _at_step(origin: Origin, step: int) -> Array:
+    time = datetime.fromtimestamp(step * _STEP_S, UTC)
     pressure_pa = 101_325 * (1 - 2.25577e-5 * origin.height_m) ** 5.25588  # the standard atmosphere
     with warnings.catch_warnings():
-        # Its leap-second table has an expiry date; a missed second is 0.07 mrad.
+        # Its leap-second table has an expiry date, but the corrected sidereal time does not use it.
         warnings.filterwarnings("ignore", message=".*[Ll]eap second")
         angles_deg = solar.get_position(
             origin.latitude_deg,
-            origin.longitude_deg,
-            datetime.fromtimestamp(step * _STEP_S, UTC),
+            origin.longitude_deg + _sidereal_correction_deg(time),
+            time,
             elevation=origin.height_m,
             pressure=pressure_pa,
         )
     azimuth_rad, elevation_rad = np.radians(angles_deg)
     level = np.cos(elevation_rad)
     return np.array([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)])
+
+
+def _sidereal_correction_deg(time: datetime) -> float:
+    """What pysolar's sidereal time lacks, up to 0.15 mrad.
+
+    Version 0.13 takes the cosine of the obliquity in degrees as if in radians, and gets UT1 from a table that
+    has run out. UTC is kept within 0.9 s of UT1, so it serves better.
+    """
+    century = solartime.get_julian_ephemeris_century(solartime.get_julian_ephemeris_day(time))
+    millennium, nutation = century / 10, solar.get_nutation(century)
+    obliquity_rad = np.radians(solar.get_true_ecliptic_obliquity(millennium, nutation))
+    mean_deg = solar.get_mean_sidereal_time(time.timestamp() / 86_400 + 2_440_587.5)
+    given_deg = solar.get_apparent_sidereal_time(solartime.get_julian_solar_day(time), millennium, nutation)
+    return float(mean_deg + nutation["longitude"] * np.cos(obliquity_rad) - given_deg)
