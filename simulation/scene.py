@@ -103,7 +103,9 @@ def sound_scene(site: Site, seed: int, light: Light = SUNLIT_TUBE) -> Scene:
     modules = {
         (row.id, number): ModuleState(
             Mirror(collector, random.normal(0, [1.1e-3, 1.2e-3, 0.9e-3, 0.8e-3], size)),
-            *map(float, random.normal(0, [0.7, 2.5, 2.5])),
+            pointing_mrad=random.normal(0, 0.7),
+            absorber_dx_mm=random.normal(0, 2.5),
+            absorber_dz_mm=random.normal(0, 2.5),
         )
         for row in site.rows
         for number in range(1, row.modules + 1)

@@ -38,8 +38,5 @@ def evaluate(
 
 
 def print_findings(results: Results) -> None:
-    for module in results.modules:
-        if module.findings:
-            print(
-                f"Row {module.line.row}, module {module.line.module}: {module.line.findings}. {module.line.note}"
-            )
+    for line in (module.line for module in results.modules if module.findings):
+        print(f"Row {line.row}, module {line.module}: {line.findings}. {line.note}")

@@ -1,4 +1,4 @@
-"""What the commands show a person. Data goes to stdout and progress to stderr; users' text is never markup."""
+"""Data goes to stdout and progress to stderr; users' text is never markup."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

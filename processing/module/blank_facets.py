@@ -23,22 +23,22 @@ def judge_blank_facets(
     reach_rad = grid.collector.acceptance_rad(grid.x_m)[:, None, None] + _MARGIN_RAD
     parts = off_rad < -reach_rad, abs(off_rad) < reach_rad / 3, off_rad > reach_rad
     swept = np.all([(sweep.seen & part).any(axis=1) for part in parts], axis=0).T
-    pulsed = np.isfinite(edges[0].low_rad + edges[1].low_rad)
+    first, second = (np.isfinite(edge.low_rad) for edge in edges)
     for key, cells in grid.facets().items():
         clear = sweep.clear[cells]
-        if (
-            key in fitted
-            or not clear.any()
-            or swept[cells][clear].mean() < 0.8
-            or pulsed[cells][clear].mean() > 0.5
-        ):
+        if key in fitted or not clear.any() or swept[cells][clear].mean() < 0.8:
             continue
         # Where the facets beside it along the row fail too, the light is to blame.
-        if sum(other[0] == key[0] for other in fitted) < (grid.collector.facets_along - 1) / 2 + 0.1:
+        if sum(other[0] == key[0] for other in fitted) < grid.collector.facets_along / 2:
             continue
         colours = np.median(sweep.colours[cells[1], :, cells[0]], axis=1).transpose(1, 0, 2)[clear]
         to_sky = np.linalg.norm(colours[:, None] - _sky_colours(sweep), axis=-1).min(axis=1)
-        (askew if np.mean(to_sky < _SKY_LEVELS) > 0.5 else missing).append(key)
+        if np.mean(to_sky < _SKY_LEVELS) > 0.5:
+            if (first | second)[cells][clear].mean() < 0.05:
+                askew.append(key)
+        # Shadows on the ground, seen through the hole, give a few edges.
+        elif (first & second)[cells][clear].mean() < 0.25:
+            missing.append(key)
     return missing, askew
 
 

@@ -80,20 +80,26 @@ def measure_module(strips: list[Strip], grid: Grid, sunshape: Sunshape) -> tuple
 
     missing, askew = judge_blank_facets(sweep, edges, set(fits), expected_rad)
     present, reflecting = _mirror_without(missing, grid), _mirror_without(missing + askew, grid)
-    own_rad, dx_sigma_m, dz_sigma_m = _sigmas(sweep, fits, shapes, measured, rms_rad)
-    pointing_sigma_rad = float(np.linalg.norm([own_rad, sweep.view_sigma_rad, _SUN_SIGMA_RAD]))
-    noise_rad = float(np.sqrt(np.mean([_facet_sigma_rad(fit) ** 2 for fit in fits.values()]))) / 2
+    covariance = _covariance(sweep, fits, shapes, measured, rms_rad)
+    own_rad = float(np.sqrt(covariance[0, 0]))
+    covariance[0, 0] += sweep.view_sigma_rad**2 + _SUN_SIGMA_RAD**2
+    pointing_sigma_rad, dx_sigma_m, dz_sigma_m = np.sqrt(np.diag(covariance)).tolist()
+    facet_sigma_rad = np.sqrt(np.mean([_facet_sigma_rad(fit) ** 2 for fit in fits.values()]))
+    noise_rad = float(np.hypot(facet_sigma_rad, sweep.view_sigma_rad / 2)) / 2  # in the maps
 
-    def shares(shift_rad: float = 0.0, blur_rad: float = 0.0) -> Array:
+    def shares(shift_rad: Array | float = 0.0, blur_rad: float = 0.0) -> Array:
         # Mirror that was not measured is taken to be as good as the rest.
         guessed = caught_share(expected_rad + shift_rad, half_rad, sunshape, rms_rad)
         known = caught_share(np.nan_to_num(seen_rad) + shift_rad, half_rad, sunshape, blur_rad)
         return (np.where(measured, known, guessed) * reflecting)[present]
 
     local, coverage = shares(), measured.sum() / present.sum()
-    shifted = max(abs(shares(sign * pointing_sigma_rad).mean() - local.mean()) for sign in (-1, 1))
+    doubts = [
+        max(abs(shares(sign * shift_rad).mean() - local.mean()) for sign in (-1, 1))
+        for shift_rad in (shapes[0] @ np.linalg.cholesky(covariance)).T
+    ]
     unseen = (1 - coverage) * local.std() / np.sqrt(max(1, (1 - coverage) * len(grid.facets())))
-    intercept_sigma = np.linalg.norm([shifted, shares(blur_rad=noise_rad).mean() - local.mean(), unseen])
+    intercept_sigma = np.linalg.norm([*doubts, shares(blur_rad=noise_rad).mean() - local.mean(), unseen])
     return Measurement(
         pointing_rad=Figure(float(pointing_rad), pointing_sigma_rad),
         own_pointing_sigma_rad=own_rad,
@@ -138,10 +144,10 @@ def _facet_sigma_rad(fit: FacetFit) -> float:
     return float(np.hypot(fit.level_sigma_rad, fit.misfit_rad))
 
 
-def _sigmas(
+def _covariance(
     sweep: Sweep, fits: dict[FacetId, FacetFit], shapes: Array, measured: Array, rms_rad: float
-) -> list[float]:
-    """The sigmas of pointing, dx and dz: what each independent source of error does to the fit."""
+) -> Array:
+    """The covariance of pointing, dx and dz, from what each independent source of error does to the fit."""
     gains = shapes @ np.linalg.inv(shapes[measured].T @ shapes[measured])
     by_column = np.zeros((len(sweep.grid.collector.facet_edges_m), 3))
     effects = []
@@ -153,7 +159,7 @@ def _sigmas(
         effects.append(gains[cells][~measured[cells]].sum(axis=0) * 2 * rms_rad)
     # The columns show the tube one after another, so a drift of the position falls on them unequally.
     effects.extend(by_column * np.hypot(_EDGE_BIAS_RAD, sweep.view_sigma_rad / 2))
-    return np.linalg.norm(effects, axis=0).tolist()
+    return np.transpose(effects) @ effects
 
 
 def _rms_sigma_rad(rms_rad: float, noise_rad: float, coverage: float, facets: int) -> float:

@@ -68,7 +68,7 @@ def render_report(results: Results, read_maps: Callable[[ModuleId], dict[str, Ar
 
 
 def _rank(result: ModuleResult) -> tuple[bool, float]:
-    """Modules with findings first, since a missing facet does not lower the intercept; then the worst first."""
+    """Findings first, since a missing facet does not lower the intercept; then the lowest intercept."""
     return not result.findings, result.line.intercept or 0.0
 
 

@@ -19,7 +19,7 @@ class Image:
         while len(self._pyramid) <= level:
             self._pyramid.append(cv2.pyrDown(self._pyramid[-1]))
         scaled_px = np.nan_to_num(places_px / 2**level).astype(np.float32)
-        return cv2.remap(self._pyramid[level], scaled_px, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+        return cv2.remap(self._pyramid[level], scaled_px, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
 
 def read_image(path: Path, calibration: Calibration) -> Image:

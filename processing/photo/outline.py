@@ -13,6 +13,7 @@ from processing.photo.image import Image
 from processing.photo.views import View, hidden
 
 POINTS_PER_EDGE = 12
+_LOW_SKY = 0.1  # the sine of the elevation below which a mirror may show the next row, or the ground
 _ALONG_EDGE_PX = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 # Brightness and two colour differences from blue, green, red. Sky differs from ground in colour, and a
 # shadow mostly in brightness, so colour counts for more.
@@ -33,9 +34,10 @@ class Outline:
     points_m: Array
     tangents: Array
     edges: Array
+    weights: Array  # how surely each shows as an edge
 
     def __getitem__(self, chosen: Array) -> "Outline":
-        return Outline(self.points_m[chosen], self.tangents[chosen], self.edges[chosen])
+        return Outline(self.points_m[chosen], self.tangents[chosen], self.edges[chosen], self.weights[chosen])
 
 
 @dataclass(frozen=True)
@@ -50,54 +52,47 @@ class Projection:
         """The colour gradient along each normal, at −reach to +reach pixels of a pyramid level."""
         steps = np.arange(-reach - 1, reach + 2)[:, None] * self.normals[:, None]
         tangents = self.normals[:, None, ::-1] * [1, -1]
-        profiles = np.mean(
-            [
-                image.sample(self.places_px[:, None] + (steps + along * tangents) * 2**level, level)
-                for along in _ALONG_EDGE_PX
-            ],
-            axis=0,
-            dtype=np.float32,
-        )
+        lines_px = [
+            self.places_px[:, None] + (steps + along * tangents) * 2**level for along in _ALONG_EDGE_PX
+        ]
+        profiles = np.array([image.sample(line_px, level) for line_px in lines_px], np.float32).mean(axis=0)
         return np.linalg.norm((profiles[:, 2:] - profiles[:, :-2]) @ _OPPONENTS, axis=-1) / 2
 
 
 def outline_of(view: View, collector: Collector) -> Outline:
+    """The points of every sighted module's outline that no other row hides."""
+    local_m, tangents, edges = _module_outline(collector)
+    to_tube = local_m * [-1, 0, -1] + [0, 0, collector.focal_length_m]
+    parts = []
+    for sighting in view.sightings:
+        points_m, axes = sighting.frame.to_site(local_m), sighting.frame.axes
+        # Mirror that looks at the ground vanishes against it, and the horizon in it looks just like a rim.
+        shows_ground = to_tube @ axes[:, 2] < _LOW_SKY * np.linalg.norm(to_tube, axis=1)
+        # The tube and its slot give four lines close together, which must not outvote a rim.
+        weights = np.select([edges >= Edge.TUBE, shows_ground], [0.25, 0.25], 1.0)
+        seen = ~hidden(points_m, view.camera.origin_m, view.rivals_of(sighting), collector)
+        parts.append([values[seen] for values in (points_m, tangents @ axes, edges, weights)])
+    return Outline(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _module_outline(collector: Collector) -> tuple[Array, Array, Array]:
+    """Points, tangents and kinds of edge, in the module's frame."""
     spread = np.tile((np.arange(POINTS_PER_EDGE) + 0.5) / POINTS_PER_EDGE * 2 - 1, 2)
-    side = np.repeat([-1.0, 1.0], POINTS_PER_EDGE)
-    half_x_m, half_y_m, focal_m = (
-        collector.aperture_m / 2,
-        collector.module_length_m / 2,
-        collector.focal_length_m,
-    )
+    side, ones = np.repeat([-1.0, 1.0], POINTS_PER_EDGE), np.ones(2 * POINTS_PER_EDGE)
+    x_m, y_m = spread * collector.aperture_m / 2, spread * collector.module_length_m / 2
     rims_m = np.where(side < 0, collector.facet_edges_m[0][0], collector.facet_edges_m[-1][1])
+    slot_m = side * abs(np.array(collector.facet_edges_m)).min()
     tube_m = side * (collector.absorber_diameter_m + collector.envelope_diameter_m) / 4
-    along = np.broadcast_to([0.0, 1.0, 0.0], (len(side), 3))
-    across = np.column_stack([side**2, 0 * side, spread * half_x_m / (2 * focal_m)])
+    along = np.outer(ones, [0, 1, 0])
+    across = np.column_stack([ones, 0 * ones, x_m / (2 * collector.focal_length_m)])
     edges = {
-        Edge.RIM: (collector.mirror_points_m(rims_m, spread * half_y_m), along),
-        Edge.END: (collector.mirror_points_m(spread * half_x_m, side * half_y_m), across),
-        Edge.SLOT: (
-            collector.mirror_points_m(side * abs(np.array(collector.facet_edges_m)).min(), spread * half_y_m),
-            along,
-        ),
-        Edge.TUBE: (np.column_stack([tube_m, spread * half_y_m, side**2 * focal_m]), along),
+        Edge.RIM: (collector.mirror_points_m(rims_m, y_m), along),
+        Edge.END: (collector.mirror_points_m(x_m, side * collector.module_length_m / 2), across),
+        Edge.TUBE: (np.column_stack([tube_m, y_m, ones * collector.focal_length_m]), along),
+        Edge.SLOT: (collector.mirror_points_m(slot_m, y_m), along),
     }
-    local_m, tangents = (np.concatenate(parts) for parts in zip(*edges.values(), strict=True))
-
-    kinds = np.repeat(list(edges), len(side))
-    # The tube and its slot lie together, and count as one edge between them.
-    counted = (kinds < Edge.TUBE) | (np.arange(len(kinds)) % 4 == kinds)
-
-    points_m = [sighting.frame.to_site(local_m) for sighting in view.sightings]
-    seen = [
-        counted & ~hidden(points, view.camera.origin_m, view.rivals_of(sighting), collector)
-        for sighting, points in zip(view.sightings, points_m, strict=True)
-    ]
-    return Outline(
-        np.concatenate(points_m),
-        np.concatenate([tangents @ sighting.frame.axes for sighting in view.sightings]),
-        np.tile(kinds, len(points_m)),
-    )[np.concatenate(seen)]
+    points_m, tangents = map(np.concatenate, zip(*edges.values(), strict=True))
+    return points_m, tangents, np.repeat(list(edges), len(side))
 
 
 def project(outline: Outline, camera: Frame, lens: Calibration) -> Projection:

@@ -28,7 +28,7 @@ _FULL_MATCH = 60.0  # the log-likelihood of an outline that lies wholly on edges
 _CLEAR_LEAD = 3.0  # the log-odds by which the best match must beat a distant one
 _CLEAR_EDGE = 8.0  # grey levels a pixel
 _EDGE_SIGMA_PX = 0.3  # of a whole edge: its points share one blur, one background and one mounting error
-_LEAST_MATCHED = 0.3  # a rim that reflects the ground cannot be seen against it
+_LEAST_MATCHED = 0.3  # a dark tube's image can hide an edge against a shadow
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,8 @@ def _search(
     """The best of all poses that the estimate allows, along the few directions in which the outline moves."""
     camera = start.apply(tagged)
     outline = _in_frame(outline, camera, lens)
-    seen = project(
-        outline[np.random.default_rng(0).permutation(len(outline.points_m))[:_MOST_SEARCH_POINTS]],
-        camera,
-        lens,
-    )
+    outline = outline[np.random.default_rng(0).permutation(len(outline.points_m))[:_MOST_SEARCH_POINTS]]
+    seen = project(outline, camera, lens)
     count, root = len(seen.places_px), np.linalg.cholesky(start.covariance)
     shapes, sizes_px, directions = np.linalg.svd(seen.jacobian @ root / 2**level, full_matrices=False)
     spreads_px = sizes_px / np.sqrt(count)
@@ -124,20 +121,16 @@ def _search(
     # A faint rim counts nearly as much as a stark shadow, and a near miss as most of a hit.
     merits = strengths**2 / (strengths**2 + (2 * _CLEAR_EDGE) ** 2)
     merits = (merits + maximum_filter1d(merits, 3, axis=1)) / 2
-    scores = (
-        _FULL_MATCH * merits[np.arange(count), shifts_px + reach].mean(axis=1)
-        - (candidates**2).sum(axis=1) / 2
-    )
+    matched = merits[np.arange(count), shifts_px + reach] @ outline.weights / outline.weights.sum()
+    scores = _FULL_MATCH * matched - (candidates**2).sum(axis=1) / 2
 
     per_sigma = root @ directions[free].T
     settled = 1 - np.minimum(1, (1 / spreads_px[free]) ** 2)  # known to a pixel from now on
     covariance = start.covariance - per_sigma * settled @ per_sigma.T
-    found = []
-    for best in _distinct_peaks(scores, candidates * spreads_px[free]):
-        found.append(
-            _Estimate(start.change + per_sigma @ candidates[best], covariance, start.score + scores[best])
-        )
-    return found
+    return [
+        _Estimate(start.change + per_sigma @ candidates[best], covariance, start.score + scores[best])
+        for best in _distinct_peaks(scores, candidates * spreads_px[free])
+    ]
 
 
 def _distinct_peaks(scores: Array, places_px: Array) -> Iterator[int]:
@@ -166,10 +159,11 @@ def _fit(
     seen = project(outline, camera, lens)
     offsets_px, clear = _nearest_edges(seen.edge_strengths(image, reach + 1, level))
     jacobian = seen.jacobian / 2**level
+    full_weights = clear * outline.weights / (_EDGE_SIGMA_PX**2 * POINTS_PER_EDGE)
     prior_information, step = np.linalg.inv(prior.covariance), np.zeros(6)
     for tolerance_px in (reach, 1.5, 1.0, 0.7, 0.5):
         misses_px = offsets_px - jacobian @ step
-        weights = clear / (1 + (misses_px / tolerance_px) ** 2) ** 2 / (_EDGE_SIGMA_PX**2 * POINTS_PER_EDGE)
+        weights = full_weights / (1 + (misses_px / tolerance_px) ** 2) ** 2
         information = prior_information + jacobian.T * weights @ jacobian
         step = np.linalg.solve(
             information, jacobian.T @ (weights * offsets_px) - prior_information @ start.change
@@ -182,8 +176,8 @@ def _matched_share(image: Image, outline: Outline, camera: Frame, lens: Calibrat
     outline, reach = _in_frame(outline, camera, lens), 10
     strengths = project(outline, camera, lens).edge_strengths(image, reach, 0)
     matches = strengths[:, reach] > np.maximum(3 * np.median(strengths, axis=1), _CLEAR_EDGE / 2)
-    kinds = outline.edges == Edge.RIM, outline.edges == Edge.END
-    return min(matches[kind].sum() / max(kind.sum(), 1) for kind in kinds)
+    kinds = (outline.weights * (outline.edges == edge) for edge in (Edge.RIM, Edge.END))
+    return min(matches @ weights / max(weights.sum(), 1) for weights in kinds)
 
 
 def _nearest_edges(strengths: Array) -> tuple[Array, Array]:

@@ -1,0 +1,56 @@
+"""Invented fields for tests."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from missions.model.site import Site
+from missions.planning.uav import plan_uav_survey
+from simulation.render import Renderer
+from simulation.surveys import write_survey
+
+
+def regular_site(
+    *, rows, modules, latitude_deg=37.0, azimuth_deg=0.0, slope_deg=0.0, spacing_m=17.2, collector=None
+):
+    """Parallel rows on the prime meridian, so that noon is near 12:00 UTC."""
+    across = np.array([np.cos(np.radians(azimuth_deg)), -np.sin(np.radians(azimuth_deg)), 0])
+    return Site(
+        origin={"latitude_deg": latitude_deg, "longitude_deg": 0, "height_m": 500},
+        collector=collector or {"type": "EuroTrough"},
+        rows=[
+            {
+                "id": f"R{index + 1}",
+                "start_m": across * spacing_m * index + [0, 0, 4],
+                "azimuth_deg": azimuth_deg,
+                "slope_deg": slope_deg,
+                "modules": modules,
+            }
+            for index in range(rows)
+        ],
+    )
+
+
+def photograph_field(folder, mission, scene, launch_utc, **tag_errors):
+    """Plan a flight over a scene, and write the survey that it would bring home."""
+    mission = replace(mission, site=scene.site)
+    plan = plan_uav_survey(mission, datetime.fromisoformat(launch_utc + "Z"), (0, 0, 0))
+    write_survey(folder, mission, plan, Renderer(scene, mission.calibration), seed=1, **tag_errors)
+    return folder
+
+
+def errors_and_sigmas(scene, results):
+    """For each module: the errors of pointing, dx and dz, in mrad and mm, and their stated sigmas."""
+    errors, sigmas = [], []
+    for line in (module.line for module in results.modules):
+        state = scene.modules[line.row, line.module]
+        names = "pointing_mrad", "absorber_dx_mm", "absorber_dz_mm"
+        errors.append([getattr(line, name) - getattr(state, name) for name in names])
+        sigmas.append([line.pointing_sigma_mrad, line.absorber_dx_sigma_mm, line.absorber_dz_sigma_mm])
+    return np.array(errors), np.array(sigmas)
+
+
+def changed(mission, table, **values):
+    part = getattr(mission.settings, table).model_copy(update=values)
+    return replace(mission, settings=mission.settings.model_copy(update={table: part}))
