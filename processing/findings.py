@@ -50,7 +50,7 @@ def _judge(module: Measurement, typical: Measurement, limits: Limits) -> list[Fi
         findings.append(Finding("twist", f"It is turned {twist_mrad:+.1f} mrad from its row."))
     if _beyond(np.hypot(dx_mm, dz_mm), max(dx_sigma_mm, dz_sigma_mm), limits.absorber_mm):
         findings.append(
-            Finding("absorber", f"Its tube is off by {dx_mm:+.0f} mm in x and {dz_mm:+.0f} mm in z.")
+            Finding("absorber", f"Its tube is off by {dx_mm:+z.0f} mm in x and {dz_mm:+z.0f} mm in z.")
         )
     faults = [
         f"Facet {across} across, {along} along is so far askew that it misses the tube."

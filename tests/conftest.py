@@ -9,6 +9,8 @@ from hypothesis import settings
 
 from missions.planning.mission import read_mission
 
+pytest_plugins = ["tests.outside"]
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the controller never loads the processing."""
 
+import io
 import json
 import math
 import sys
@@ -145,6 +146,8 @@ def intercept(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a row's name, in a locale that lacks its letters
     try:
         app()
     except TroughsightError as error:

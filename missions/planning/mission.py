@@ -20,7 +20,7 @@ class FlightSettings(Settings):
     height_m: PositiveFloat = 110.0  # above the site's origin
     height_limit_m: PositiveFloat = 120.0  # above the launch point
     clearance_m: PositiveFloat = 15.0  # above the highest collector
-    launch_m: Point = (0.0, 0.0, 0.0)  # for planning ahead; a run starts where the aircraft stands
+    launch_m: Point = (0.0, 0.0, 0.0)  # a run starts where the aircraft stands, at about this height
     step_mrad: float = Field(default=4.5, ge=0.2, le=10)  # change of view angle between photos
     sweep_mrad: float = Field(default=60.0, ge=30, le=200)  # every mirror point is seen this far either side
     max_beta_deg: float = Field(default=60.0, gt=0, le=80)

@@ -6,8 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 
@@ -27,14 +25,7 @@ def failure(mission, folder, kind=WorkFailed, **autopilot):
     return str(caught.value)
 
 
-def test_an_absent_camera(mission, folder, virtual_camera, tmp_path, monkeypatch, capfd):
-    # With no port driver to look through, libgphoto2 finds nothing, whatever is plugged into this machine.
-    (tmp_path / "sitecustomize.py").write_text(
-        f"import gphoto2, os\nos.environ['IOLIBS'] = {str(ports := tmp_path / 'ports')!r}\n"
-    )
-    ports.mkdir()
-    (ports / "ptpip.so").symlink_to(Path(find_spec("gphoto2").origin).parent / "libgphoto2/iolibs/ptpip.so")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+def test_an_absent_camera(mission, folder, no_camera, capfd):
     message = failure(mission, folder, address=f"tcp:127.0.0.1:{free_port()}")
     assert message == "cannot open the camera: none was found; check its cable and its power"
     assert capfd.readouterr() == ("", "")

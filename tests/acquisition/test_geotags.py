@@ -1,6 +1,4 @@
 import io
-import json
-import subprocess
 
 import pytest
 from PIL import Image
@@ -15,16 +13,6 @@ PHOTO = Photo(
     longitude_deg=-3.068317351, height_m=1254.789, position_sigma_m=0.029, yaw_deg=270, pitch_deg=-68.4,
     roll_deg=0, attitude_sigma_deg=1, row="Süd <1>", beta_deg=21.6022,
 )  # fmt: skip
-
-
-@pytest.fixture
-def read_tags(program, tmp_path):
-    def read(image):
-        (tmp_path / "photo.jpg").write_bytes(image)
-        command = [program("exiftool"), "-json", "-n", "-G1", tmp_path / "photo.jpg"]
-        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)[0]
-
-    return read
 
 
 def test_exiftool_reads_back_the_tags(read_tags):

@@ -1,11 +1,7 @@
 import asyncio
-import itertools
 import json
 import socket
-import subprocess
 import sys
-import time
-from contextlib import contextmanager
 
 import aiomqtt
 import pytest
@@ -16,50 +12,6 @@ from missions.planning.equipment import StreamSettings
 from missions.survey import read_survey
 from tests.acquisition.bench import Listener, free_port, jpeg, until
 from troughsight.flight import fly_simulated
-
-
-@contextmanager
-def running(*command):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-@pytest.fixture
-def mosquitto(program):
-    """Runs a Mosquitto on a port. With no configuration file, it listens on loopback only."""
-
-    @contextmanager
-    def run(port):
-        with running(program("mosquitto"), "-p", str(port)):
-            for _ in range(1000):
-                with socket.socket() as probe:
-                    if probe.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.01)
-            yield
-
-    return run
-
-
-@pytest.fixture
-def subscriber(program):
-    """Runs mosquitto_sub, and once it listens gives its messages as (last level of the topic, payload)."""
-
-    @contextmanager
-    def run(port):
-        where = ("-h", "127.0.0.1", "-p", str(port), "-q", "1")
-        subprocess.run(
-            [program("mosquitto_pub"), *where, "-t", "troughsight/ready", "-m", "1", "-r"], check=True
-        )
-        with running(program("mosquitto_sub"), *where, "-t", "troughsight/#", "-v", "-W", "90") as process:
-            pairs = (line.split(" ", 1) for line in process.stdout)
-            messages = ((topic.removeprefix("troughsight/"), json.loads(payload)) for topic, payload in pairs)
-            yield itertools.chain([next(messages)], messages)
-
-    return run
 
 
 def test_mosquitto_sub_sees_every_photo_of_a_simulated_flight(mission, folder, mosquitto, subscriber, capfd):
