@@ -11,6 +11,7 @@ from acquisition.mqtt.stream import Stream
 from missions.planning.equipment import StreamSettings
 from missions.survey import read_survey
 from tests.acquisition.bench import Listener, free_port, jpeg, until
+from tests.outside import running
 from troughsight.flight import fly_simulated
 
 
