@@ -6,18 +6,19 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from acquisition.autopilot import transfer
-from acquisition.autopilot.route import Route, make_route
 from acquisition.autopilot.vehicle import ModeChanged, Vehicle
 from acquisition.camera.protocol import Camera
 from acquisition.crew import FlightSummary, Operator
 from acquisition.mqtt.stream import Stream
 from acquisition.recorder import Recorder
 from acquisition.shooter import shoot_pass
+from missions.arrays import Array
 from missions.errors import BadInput, TroughsightError, WorkFailed
 from missions.files.tables import format_utc
+from missions.planning.flown.campaign import plan_sortie
 from missions.planning.mission import Mission
-from missions.planning.plan import Plan
-from missions.planning.uav import plan_uav_survey
+from missions.planning.plan import Sortie
+from missions.planning.route import Route, make_route
 from missions.survey import Photo, SurveyWriter
 
 _REPLAN_M = 0.25  # the optical planes drift this far in about half a minute
@@ -26,7 +27,18 @@ _TELEMETRY_S = 0.5
 
 
 class Controller:
-    def __init__(self, mission: Mission, folder: Path, camera: Camera, operator: Operator) -> None:
+    def __init__(
+        self, mission: Mission, folder: Path, camera: Camera, operator: Operator, modules: Array
+    ) -> None:
+        """`modules` are those still to survey. It flies as many of them as one sortie can."""
+        if mission.settings.kind != "uav":
+            raise BadInput(
+                f"{mission.path}: kind: only a uav mission can be run; fly this one from its plan's files"
+            )
+        if mission.settings.camera.calibration is None:
+            raise BadInput(
+                f"{mission.path}: camera.calibration: is missing, and a survey cannot be measured without it"
+            )
         if mission.settings.autopilot.address is None:
             raise BadInput(
                 f"{mission.path}: autopilot.address: is missing; give one like serial:/dev/ttyACM0:115200"
@@ -34,6 +46,7 @@ class Controller:
         self.vehicle = Vehicle(mission.settings.autopilot, mission.site.origin)
         self.route: Route | None = None
         self._mission, self._folder, self._camera, self._operator = mission, folder, camera, operator
+        self._modules = modules
         self._stream = Stream(mission.settings.stream, operator)
         self._recorder: Recorder | None = None
         self._state = "preparing"
@@ -105,7 +118,11 @@ class Controller:
         await vehicle.get_ready()
         self._report_fix()
         route = await self._load(await self._plan(), recorder)
-        self._enter("waiting", _describe(route.plan))
+        self._enter("waiting", _describe(route.sortie))
+        if left := len(self._modules) - len(route.sortie.modules):
+            self._operator.tell(
+                f"That leaves {left} of {len(self._modules)} modules for a later run, with --after"
+            )
         if not await self._operator.gives_go():
             raise WorkFailed("no go was given, so the aircraft was not armed")
         vehicle.take_control()
@@ -113,7 +130,7 @@ class Controller:
         # The wait may have been long: the camera may sleep, the sun has moved, the mission may be another's.
         await self._camera.open()
         await vehicle.check_ready()
-        if _has_moved(route.plan, plan := await self._plan()):
+        if _has_moved(route.sortie, plan := await self._plan()):
             self._operator.tell(f"Planned anew, as the sun or the aircraft has moved. {_describe(plan)}")
             route = await self._load(plan, recorder)
         else:
@@ -128,7 +145,7 @@ class Controller:
             raise WorkFailed(f"the aircraft disarmed before the end of its mission{telemetry.quote(0)}")
 
     async def _shoot(self, route: Route, recorder: Recorder) -> None:
-        number, passes = 1, route.plan.passes
+        number, passes = 1, route.sortie.passes
         self._operator.count(recorder.summary)
         for index, (leg, items) in enumerate(zip(passes, route.pass_items, strict=True), 1):
             self._enter("surveying", f"Flying to pass {index} of {len(passes)}, with {len(leg.shots)} shots")
@@ -136,22 +153,24 @@ class Controller:
             number += len(leg.shots)
         self._enter("returning", "Returning to land")
 
-    async def _plan(self) -> Plan:
+    async def _plan(self) -> Sortie:
         """For a launch now, from where the aircraft stands."""
         telemetry, mission = self.vehicle.telemetry, self._mission
         east_m, north_m, up_m = map(float, telemetry.track.locate(telemetry.track.estimates.newest[0])[0])
         # The climb is reckoned from this height, so a mix-up of datums would fly too low or too high.
-        if abs(off_m := up_m - mission.settings.flight.launch_m[2]) > _LAUNCH_HEIGHT_DOUBT_M:
+        flight = mission.settings.flight
+        planned_m = flight.launches_m[flight.aircraft_at((east_m, north_m, up_m)) - 1]
+        if abs(off_m := up_m - planned_m[2]) > _LAUNCH_HEIGHT_DOUBT_M:
             raise BadInput(
                 f"{mission.path}: the aircraft stands {abs(off_m):.0f} m {'above' if off_m > 0 else 'below'} "
                 f"flight.launch_m, {math.hypot(east_m, north_m):.0f} m from the site's origin; check that "
                 "origin.height_m is above the ellipsoid, and autopilot.geoid_height_m"
             )
         return await asyncio.to_thread(
-            plan_uav_survey, mission, telemetry.clock.utc(), (east_m, north_m, up_m)
+            plan_sortie, mission, self._modules, telemetry.clock.utc(), (east_m, north_m, up_m)
         )
 
-    async def _load(self, plan: Plan, recorder: Recorder) -> Route:
+    async def _load(self, plan: Sortie, recorder: Recorder) -> Route:
         route = make_route(plan, self._mission.site.origin, self._mission.settings.flight)
         await transfer.upload(self.vehicle.link, route.items)
         await transfer.verify(self.vehicle.link, route.items)
@@ -161,7 +180,12 @@ class Controller:
 
     def _start_folder(self) -> SurveyWriter:
         try:
-            return SurveyWriter(self._folder, self._mission.site, self._mission.calibration)
+            return SurveyWriter(
+                self._folder,
+                self._mission.site,
+                self._mission.calibration,
+                self._mission.settings.parked_beta_deg,
+            )
         except OSError as error:
             raise BadInput(f"{self._folder}: cannot be written: {error.strerror}") from None
 
@@ -218,20 +242,16 @@ class Controller:
             })  # fmt: skip
 
 
-def _describe(plan: Plan) -> str:
-    reach_m = max(
-        math.dist(end_m[:2], plan.launch_m[:2]) for leg in plan.passes for end_m in (leg.start_m, leg.end_m)
-    )
+def _describe(plan: Sortie) -> str:
+    reach_m = max(math.dist(place_m[:2], plan.launch_m[:2]) for place_m in plan.track_m)
     passes = f"{len(plan.passes)} pass{'es' if len(plan.passes) > 1 else ''}"
-    climb_m = plan.passes[0].start_m[2] - plan.launch_m[2]
+    climb_m = max(place_m[2] for place_m in plan.track_m) - plan.launch_m[2]
     return (
         f"Plan: {len(plan.shots)} photos in {passes}, {climb_m:.0f} m up "
         f"and as far as {reach_m:.0f} m away, {plan.airborne_s:.0f} s in the air"
     )
 
 
-def _has_moved(old: Plan, new: Plan) -> bool:
-    def points(plan: Plan) -> list[tuple[float, float, float]]:
-        return [plan.launch_m, *(end_m for leg in plan.passes for end_m in (leg.start_m, leg.end_m))]
-
-    return any(math.dist(a, b) > _REPLAN_M for a, b in zip(points(old), points(new), strict=True))
+def _has_moved(old: Sortie, new: Sortie) -> bool:
+    before_m, now_m = ([plan.launch_m, *plan.track_m] for plan in (old, new))
+    return len(before_m) != len(now_m) or max(map(math.dist, before_m, now_m)) > _REPLAN_M

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -115,9 +115,14 @@ class Recorder:
             height_m=round(height_m, 3),
             position_sigma_m=round(sigma_m, 3),
             row=shot.row,
-            beta_deg=round(float(np.degrees(sun_beta_rad(origin, self._rows[shot.row], time))), 4),
+            beta_deg=round(self._beta_deg(shot, time), 4),
             **self._attitude_cells(shot, exposure_s),
         )
+
+    def _beta_deg(self, shot: Shot, time: datetime) -> float:
+        if (parked_deg := self._mission.settings.parked_beta_deg) is not None:
+            return parked_deg
+        return float(np.degrees(sun_beta_rad(self._mission.site.origin, self._rows[shot.row], time)))
 
     def _attitude_cells(self, shot: Shot, exposure_s: float) -> dict[str, float]:
         gimbal = self._vehicle.telemetry.gimbal

@@ -4,11 +4,11 @@ import asyncio
 
 import numpy as np
 
-from acquisition.autopilot.route import PassItems
 from acquisition.autopilot.vehicle import Vehicle
 from acquisition.recorder import Recorder
 from missions.planning.equipment import CameraSettings
 from missions.planning.plan import Pass
+from missions.planning.route import PassItems
 
 _LOOK_S = 0.1  # in the vehicle's time, as are the two below
 _AIM_S = 1.0

@@ -57,6 +57,7 @@ class _Manifest(Settings):
     """`survey.toml`, which gives the version of the folder's layout and tables."""
 
     version: Version = 1
+    parked_beta_deg: float | None = Field(default=None, ge=-180, le=180)  # of rows that have no log
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,18 @@ class Survey:
 def read_survey(folder: Path) -> Survey:
     if not folder.is_dir():
         raise BadInput(f"{folder}: no such survey folder")
-    if (folder / "survey.toml").exists():
-        read_settings(folder / "survey.toml", _Manifest)
+    path = folder / "survey.toml"
+    manifest = read_settings(path, _Manifest) if path.exists() else _Manifest()
     site = read_settings(folder / "site.toml", Site)
     calibration = read_settings(folder / "camera.toml", Calibration)
     photos = _read_photos(folder / "photos.csv")
-    return Survey(folder, site, calibration, photos, _read_tracking(folder / "tracker.csv", site))
+    return Survey(
+        folder,
+        site,
+        calibration,
+        photos,
+        _read_tracking(folder / "tracker.csv", site, manifest.parked_beta_deg),
+    )
 
 
 def _read_photos(path: Path) -> tuple[Photo, ...]:
@@ -90,22 +97,24 @@ def _read_photos(path: Path) -> tuple[Photo, ...]:
     return tuple(sorted(by_file.values(), key=lambda photo: photo.time_utc))
 
 
-def _read_tracking(path: Path, site: Site) -> Tracking:
+def _read_tracking(path: Path, site: Site, parked_beta_deg: float | None) -> Tracking:
     readings = read_table(path, TrackerReading) if path.exists() else []
     # A misspelt row would otherwise be taken to follow the sun, and get a wrong pointing.
     if unknown := {reading.row for reading in readings} - {row.id for row in site.rows}:
         raise BadInput(f"{path}: row {min(unknown)!r} is not in site.toml")
-    return Tracking(site.origin, readings)
+    return Tracking(site.origin, readings, parked_beta_deg)
 
 
 class SurveyWriter:
     """Starts a survey folder and appends to it. A photo is on disk before its line is."""
 
-    def __init__(self, folder: Path, site: Site, calibration: Calibration) -> None:
+    def __init__(
+        self, folder: Path, site: Site, calibration: Calibration, parked_beta_deg: float | None = None
+    ) -> None:
         self.check_free(folder)
         self.folder = folder
         disk.make_folder(folder / "photos")
-        write_settings(folder / "survey.toml", _Manifest())
+        write_settings(folder / "survey.toml", _Manifest(parked_beta_deg=parked_beta_deg))
         write_settings(folder / "site.toml", site)
         write_settings(folder / "camera.toml", calibration)
         write_table(folder / "photos.csv", Photo, [])

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from missions.errors import WorkFailed
 from missions.model.camera import Calibration
+from missions.model.site import ModuleId
 from missions.survey import Survey
 from processing.findings import Limits
 from processing.intercept import Sunshape
@@ -24,7 +25,7 @@ from processing.output.results import Results, ResultsWriter, collect_results
 from processing.photo.image import read_image
 from processing.photo.pose import refine_pose
 from processing.photo.strips import Grid, Strip, cut_strip
-from processing.photo.views import ModuleId, Unusable, View, Viewfinder
+from processing.photo.views import Unusable, View, Viewfinder
 from processing.schedule import make_schedule
 
 K = TypeVar("K")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from missions.model.site import ModuleId
 from missions.survey import Survey
-from processing.photo.views import ModuleId, Unusable, Viewfinder
+from processing.photo.views import Unusable, Viewfinder
 
 # A tracker moves between two visits, so they are not mixed.
 _LONGEST_PAUSE_S = 120.0

@@ -8,27 +8,28 @@ import numpy as np
 
 from missions.model.frames import Attitude, Frame
 from missions.planning.mission import Mission
-from missions.planning.plan import Plan
+from missions.planning.plan import Shot
 from missions.survey import Photo, SurveyWriter
 
 
 def write_survey(
     folder: Path,
     mission: Mission,
-    plan: Plan,
+    shots: list[Shot],
     photograph: Callable[[Frame, datetime], bytes],
     *,
     seed: int,
+    wander_m: float = 0.05,
     position_sigma_m: float = 0.02,
     attitude_sigma_deg: float = 0.5,
 ) -> None:
     """Photograph every shot, a little off the plan, and tag it with a biased, noisy position and attitude."""
     random = np.random.default_rng(seed)
-    writer = SurveyWriter(folder, mission.site, mission.calibration)
+    writer = SurveyWriter(folder, mission.site, mission.calibration, mission.settings.parked_beta_deg)
     part_sigma_m = position_sigma_m / np.sqrt(2)
     bias_m = random.normal(0, part_sigma_m, 3)
-    for number, shot in enumerate(plan.shots, start=1):
-        position_m = shot.position_m + random.normal(0, 0.05, 3)
+    for number, shot in enumerate(shots, start=1):
+        position_m = shot.position_m + random.normal(0, wander_m, 3)
         attitude = Attitude(*(shot.attitude + random.normal(0, 0.3, 3)))
         tagged_m = position_m + bias_m + random.normal(0, part_sigma_m, 3)
         latitude_deg, longitude_deg, height_m = mission.site.origin.to_geodetic(tagged_m)

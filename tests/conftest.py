@@ -42,5 +42,11 @@ def program():
 
 
 @pytest.fixture(scope="session")
-def example_mission():
-    return read_mission(ROOT / "missions/examples/uav/mission.toml")
+def example():
+    """Reads an example mission by name."""
+    return lambda name: read_mission(ROOT / f"missions/examples/{name}.toml")
+
+
+@pytest.fixture(scope="session")
+def example_mission(example):
+    return example("uav")

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from missions.model.site import Site
-from missions.planning.uav import plan_uav_survey
+from missions.planning.planner import make_plan
 from simulation.render import Renderer
 from simulation.surveys import write_survey
 
@@ -34,9 +34,9 @@ def regular_site(
 
 def photograph_field(folder, mission, scene, launch_utc, **tag_errors):
     """Plan a flight over a scene, and write the survey that it would bring home."""
-    mission = replace(mission, site=scene.site)
-    plan = plan_uav_survey(mission, datetime.fromisoformat(launch_utc + "Z"), (0, 0, 0))
-    write_survey(folder, mission, plan, Renderer(scene, mission.calibration), seed=1, **tag_errors)
+    mission = changed(replace(mission, site=scene.site), flight={"launch_m": (-25.0, -25.0, 0.0)})
+    [sortie] = make_plan(mission, datetime.fromisoformat(launch_utc + "Z")).sorties
+    write_survey(folder, mission, sortie.shots, Renderer(scene, mission.calibration), seed=1, **tag_errors)
     return folder
 
 
@@ -51,6 +51,7 @@ def errors_and_sigmas(scene, results):
     return np.array(errors), np.array(sigmas)
 
 
-def changed(mission, table, **values):
-    part = getattr(mission.settings, table).model_copy(update=values)
-    return replace(mission, settings=mission.settings.model_copy(update={table: part}))
+def changed(mission, **tables):
+    """`changed(mission, camera={"interval_s": 2})` is the mission with those keys set."""
+    tables = {name: getattr(mission.settings, name).model_copy(update=keys) for name, keys in tables.items()}
+    return replace(mission, settings=mission.settings.model_copy(update=tables))

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,7 +9,20 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from missions.errors import BadInput, TroughsightError
+from missions.errors import TroughsightError
+from troughsight import planning
+from troughsight.options import (
+    After,
+    AsJson,
+    Broker,
+    CollectorName,
+    Limit,
+    MissionFile,
+    Offset,
+    SunshapeName,
+    find_collector,
+    finite,
+)
 from troughsight.terminal import stderr
 
 app = typer.Typer(
@@ -19,24 +31,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-def _finite(value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise typer.BadParameter(f"{value} is not a number")
-    return value
-
-
-MissionFile = Annotated[Path, Argument(metavar="MISSION.toml")]
-Broker = Annotated[
-    str | None, Option(metavar="mqtt://HOST:PORT", help="Use this broker, not an embedded one.")
-]
-SunshapeName = Annotated[Literal["pillbox"], Option(help="pillbox is an even disc of 4.65 mrad radius.")]
-Limit = Annotated[
-    float | None,
-    Option(min=0.01, callback=_finite, help="A finding's limit; see the manual for its default."),
-]
-Offset = Annotated[float, Option(min=-500, max=500, callback=_finite)]
 
 
 @app.command()
@@ -52,33 +46,33 @@ def demo(
     run_demo(out, broker=broker, headless=headless)
 
 
-@app.command()
-def plan(mission_file: MissionFile, out: Annotated[Path, Option(metavar="DIR")]) -> None:
-    """Plan a mission for its start time, without flying it."""
-    from missions.planning.export import write_plan
-    from missions.planning.mission import read_mission
-    from missions.planning.uav import plan_uav_survey
-
-    mission = read_mission(mission_file)
-    flight = plan_uav_survey(mission, mission.start_utc(), mission.settings.flight.launch_m)
-    print(write_plan(out, mission.site, flight))
+for command in (planning.site, planning.size, planning.schedule, planning.plan):
+    app.command()(command)
 
 
 @app.command()
 def run(
     mission_file: MissionFile,
     out: Annotated[Path, Option(metavar="SURVEY", help="A new folder for the survey.")],
+    after: After = None,
     broker: Broker = None,
     go: Annotated[
         bool, Option("--go", help="Arm and take off once the checks pass, without asking.")
     ] = False,
     process: Annotated[bool, Option(help="After landing, process the survey into SURVEY/results.")] = True,
 ) -> None:
-    """Fly a mission with the autopilot and camera that it names."""
+    """Fly a mission's next sortie, with the autopilot and camera that it names."""
     from missions.planning.mission import read_mission
+    from missions.survey import read_survey
     from troughsight.flight import fly_mission
 
-    fly_mission(read_mission(mission_file), out, broker=broker, go=go)
+    fly_mission(
+        read_mission(mission_file),
+        out,
+        broker=broker,
+        go=go,
+        earlier=[read_survey(folder) for folder in after or []],
+    )
     if process:
         from troughsight.evaluate import evaluate, print_findings
 
@@ -113,29 +107,21 @@ def process(
 
 @app.command()
 def intercept(
-    collector: Annotated[str, Option(metavar="NAME", help="LS-2 or EuroTrough.")],
+    collector: CollectorName,
     slope_mrad: Annotated[
-        float, Option(min=0, max=100, callback=_finite, help="Sigma of a Gaussian slope error.")
+        float, Option(min=0, max=100, callback=finite, help="Sigma of a Gaussian slope error.")
     ] = 0,
     pointing_mrad: Offset = 0,
     absorber_dx_mm: Offset = 0,
     absorber_dz_mm: Offset = 0,
     sunshape: SunshapeName = "pillbox",
-    as_json: Annotated[bool, Option("--json")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """The intercept factor of a gapless collector with the given errors."""
-    from pydantic import ValidationError
-
-    from missions.files.settings import first_cause
-    from missions.model.collector import Collector
     from processing.intercept import Sunshape, design_intercept
 
-    try:
-        design = Collector.model_validate({"type": collector})
-    except ValidationError as error:
-        raise BadInput(f"--collector: {first_cause(error)}") from None
     share = design_intercept(
-        design,
+        find_collector(collector),
         Sunshape(sunshape),
         slope_sigma_rad=slope_mrad / 1e3,
         pointing_rad=pointing_mrad / 1e3,

@@ -25,7 +25,7 @@ _MARKER = "SIMULATED.txt"
 
 
 def run_demo(folder: Path, *, broker: str | None, headless: bool) -> None:
-    mission = read_mission(Path(str(files("missions") / "examples/uav/mission.toml")))
+    mission = read_mission(Path(str(files("missions") / "examples/uav.toml")))
     scene, survey = faulty_scene(mission.site, _SEED), folder / "survey"
     if (survey / _MARKER).exists():
         shutil.rmtree(survey)

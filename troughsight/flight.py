@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,8 @@ from acquisition.terminal import Terminal
 from missions.errors import BadInput, WorkFailed
 from missions.planning.equipment import AutopilotSettings, parse_broker_address
 from missions.planning.mission import Mission
+from missions.planning.planner import wanted_modules
+from missions.survey import Survey
 from simulation.aircraft.camera import SimulatedCamera
 from simulation.aircraft.darkroom import Darkroom, Photograph
 from simulation.aircraft.simulator import Simulator
@@ -23,10 +26,12 @@ __all__ = ["FlightSummary", "fly_mission", "fly_simulated"]
 _MOST_SPEEDUP = 30.0  # past this, the controller cannot keep up with the shots
 
 
-def fly_mission(mission: Mission, survey_folder: Path, *, broker: str | None, go: bool) -> FlightSummary:
+def fly_mission(
+    mission: Mission, survey_folder: Path, *, broker: str | None, go: bool, earlier: Iterable[Survey] = ()
+) -> FlightSummary:
     """Fly with the mission file's autopilot and a USB camera. Without `go`, the operator has to type it."""
     camera = GphotoCamera(mission.settings.camera.timeout_s)
-    return asyncio.run(_fly(_with_broker(mission, broker), survey_folder, camera, go))
+    return asyncio.run(_fly(_with_broker(mission, broker), survey_folder, camera, go, earlier))
 
 
 def fly_simulated(
@@ -51,9 +56,11 @@ def fly_simulated(
         return asyncio.run(fly(darkroom))
 
 
-async def _fly(mission: Mission, survey_folder: Path, camera: Camera, go: bool) -> FlightSummary:
+async def _fly(
+    mission: Mission, survey_folder: Path, camera: Camera, go: bool, earlier: Iterable[Survey] = ()
+) -> FlightSummary:
     with Terminal(go) as terminal:
-        controller = Controller(mission, survey_folder, camera, terminal)
+        controller = Controller(mission, survey_folder, camera, terminal, wanted_modules(mission, earlier))
         flight = asyncio.create_task(controller.run())
         with suppress(RuntimeError):  # only the main thread gets signals
             for number in (signal.SIGINT, signal.SIGTERM):

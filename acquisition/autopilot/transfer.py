@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from acquisition.autopilot.link import RETRY_S, TRIES, Link, Message
-from acquisition.autopilot.route import Item
 from missions.errors import WorkFailed
+from missions.planning.route import Item
 
 _ABOVE_HOME = (mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT, mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT)
 _UNSAFE = "do not fly the mission that it holds"

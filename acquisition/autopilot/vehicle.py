@@ -10,12 +10,12 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from acquisition.autopilot.link import Link, Message
-from acquisition.autopilot.route import TAKEOFF_ITEM
 from acquisition.autopilot.telemetry import RATES_HZ, Telemetry
 from missions.errors import WorkFailed
 from missions.model.frames import Attitude
 from missions.model.site import Origin
 from missions.planning.equipment import AutopilotSettings
+from missions.planning.route import TAKEOFF_ITEM
 
 _POLL_S = 0.02
 _EXPLAIN_S = 0.5  # the reason for a refusal may follow it

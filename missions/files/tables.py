@@ -26,6 +26,8 @@ def _parse_utc(value: Any) -> datetime:
             if not _DATE_AND_TIME.match(value):
                 raise ValueError
             value = datetime.fromisoformat(value)
+            if not 1900 < value.year < 2200:
+                raise ValueError
         except (ValueError, TypeError):
             raise ValueError(f"{value!r} is not a time like 2027-03-20T18:10:00.250Z") from None
     return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
@@ -71,7 +73,11 @@ def read_table(path: Path, kind: type[L]) -> list[L]:
 
 
 def write_table(path: Path, kind: type[L], lines: Iterable[L]) -> None:
-    write_whole(path, b"".join([_encode(kind.model_fields), *map(encode_line, lines)]))
+    write_whole(path, encode_table(kind, lines))
+
+
+def encode_table(kind: type[L], lines: Iterable[L]) -> bytes:
+    return b"".join([_encode(kind.model_fields), *map(encode_line, lines)])
 
 
 def encode_line(line: Line) -> bytes:

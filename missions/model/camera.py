@@ -27,6 +27,19 @@ class Calibration(Settings):
             raise ValueError("fx_px and fy_px are too short for this image; give pixels, not millimetres")
         return self
 
+    @staticmethod
+    def nominal(width_px: int, height_px: int, pixel_um: float, focal_mm: float) -> "Calibration":
+        """From a data sheet: good for planning, not for measuring."""
+        focal_px = 1e3 * focal_mm / pixel_um
+        return Calibration(
+            width_px=width_px,
+            height_px=height_px,
+            fx_px=focal_px,
+            fy_px=focal_px,
+            cx_px=(width_px - 1) / 2,
+            cy_px=(height_px - 1) / 2,
+        )
+
     @property
     def matrix(self) -> Array:
         return np.array([[self.fx_px, 0, self.cx_px], [0, self.fy_px, self.cy_px], [0, 0, 1]])

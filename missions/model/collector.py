@@ -121,6 +121,11 @@ class Collector(Settings):
         tube_m = self.focal_length_m + self.vertex_offset_m + self.envelope_diameter_m / 2
         return max(float(np.hypot(self.aperture_m / 2, rim_z_m)), tube_m)
 
+    @property
+    def usual_axis_height_m(self) -> float:
+        """Pylons are built so that the rims pass just over the ground."""
+        return round(self.reach_m + 0.2, 1)
+
     def mirror_z_m(self, x_m: Array) -> Array:
         return x_m**2 / (4 * self.focal_length_m)
 

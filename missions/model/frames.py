@@ -48,6 +48,14 @@ class Attitude(NamedTuple):
         return np.array([right, np.cross(forward, right), forward]) @ _SWAP_NED_ENU
 
     @staticmethod
+    def looking_along(sight: Array) -> "Attitude":
+        """With the horizon level."""
+        yaw_deg, pitch_deg = np.degrees(
+            [np.arctan2(sight[0], sight[1]), np.arctan2(sight[2], np.hypot(*sight[:2]))]
+        )
+        return Attitude(float(yaw_deg % 360), float(pitch_deg), 0.0)
+
+    @staticmethod
     def from_camera_axes(axes: Array) -> "Attitude":
         """The inverse of `camera_axes`. At nadir, where yaw and roll are one turn, roll is 0."""
         right, _, forward = axes @ _SWAP_NED_ENU

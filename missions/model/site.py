@@ -1,11 +1,12 @@
 """A solar field: where it is, and where its rows and modules are."""
 
+from string import ascii_lowercase
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pymap3d
-from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationInfo, field_validator, model_validator
 
 from missions.arrays import Array, Point
 from missions.files.settings import Settings, Version
@@ -14,6 +15,7 @@ from missions.model.frames import Frame
 
 LatitudeDeg = Annotated[float, Field(ge=-90, le=90)]
 LongitudeDeg = Annotated[float, Field(ge=-180, le=180)]
+ModuleId = tuple[str, int]  # the row's id, and the module's number in it
 HeightM = Annotated[float, Field(ge=-1000, le=10_000)]
 
 
@@ -42,6 +44,10 @@ class Origin(Settings):
         """Latitude and longitude in degrees, and height in metres."""
         latitude_deg, longitude_deg, height_m = pymap3d.enu2geodetic(*point_m, *self._geodetic)
         return float(latitude_deg), float(longitude_deg), float(height_m)
+
+    def all_to_geodetic(self, points_m: Array) -> Array:
+        """`to_geodetic` for `[n, 3]` points, at far less cost each."""
+        return np.column_stack(pymap3d.enu2geodetic(*points_m.T, *self._geodetic))
 
     @property
     def _geodetic(self) -> Point:
@@ -79,12 +85,59 @@ class Row(Settings):
         return float(np.arctan2(side, up))
 
 
+class Block(Settings):
+    """A regular block of rows. From the first, they lie to the right as one looks along the azimuth."""
+
+    prefix: str = "R"
+    start_m: Point  # of the first row
+    azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
+    rows: PositiveInt = Field(le=2000)
+    spacing_m: float = Field(ge=-500, le=500)  # negative puts them to the left
+    modules: PositiveInt = Field(le=1000)
+    in_line: PositiveInt = Field(default=1, le=26)  # drives end to end, named a, b, …
+    gap_m: NonNegativeFloat = 2.0  # between those
+    slope_deg: float = Field(default=0.0, ge=-30, le=30)
+    cross_slope_deg: float = Field(default=0.0, ge=-30, le=30)  # the ground rises by this to the right
+
+    def expand(self, collector: Collector) -> list[Row]:
+        if self.rows > 1 and abs(self.spacing_m) < collector.aperture_m:
+            raise ValueError(f"a spacing of {self.spacing_m:g} m is less than the aperture")
+        first = Row(id="first", **self.model_dump(include={"start_m", "azimuth_deg", "modules", "slope_deg"}))
+        side, along, _ = first.axes()
+        across_m = self.spacing_m * np.append(side[:2], np.tan(np.radians(self.cross_slope_deg)))
+        along_m = (self.modules * collector.module_pitch_m - collector.module_gap_m + self.gap_m) * along
+        return [
+            Row.model_validate(
+                first.model_dump()
+                | {
+                    "id": f"{self.prefix}{row + 1}{ascii_lowercase[drive] * (self.in_line > 1)}",
+                    "start_m": (np.round(self.start_m + row * across_m + drive * along_m, 4) + 0.0).tolist(),
+                }
+            )
+            for row in range(self.rows)
+            for drive in range(self.in_line)
+        ]
+
+
 class Site(Settings):
     version: Version = 1
     name: str = "Solar field"
+    axis_height_m: float | None = Field(default=None, gt=0, le=20)  # above the ground
     origin: Origin
     collector: Collector
-    rows: tuple[Row, ...] = Field(min_length=1)
+    blocks: tuple[Block, ...] = Field(default=(), exclude=True)  # written out as rows
+    rows: tuple[Row, ...] = Field(default=(), validate_default=True)
+
+    @field_validator("rows")
+    @classmethod
+    def _add_blocks(cls, rows: tuple[Row, ...], info: ValidationInfo) -> tuple[Row, ...]:
+        if "collector" in info.data and "blocks" in info.data:
+            rows += tuple(
+                row for block in info.data["blocks"] for row in block.expand(info.data["collector"])
+            )
+            if not rows:
+                raise ValueError("is missing; give [[rows]] or [[blocks]]")
+        return rows
 
     @model_validator(mode="after")
     def _check_ids_differ(self) -> Self:
@@ -95,6 +148,14 @@ class Site(Settings):
                 raise ValueError(f"two rows have the id {row.id!r}")
             seen.add(row.id.casefold())
         return self
+
+    @property
+    def pylon_height_m(self) -> float:
+        return self.axis_height_m or self.collector.usual_axis_height_m
+
+    def row_ends_m(self, row: Row) -> Array:
+        length_m = row.modules * self.collector.module_pitch_m - self.collector.module_gap_m
+        return row.start_m + np.outer([0, length_m], row.axes()[1])
 
     def module_centres_m(self, row: Row) -> Array:
         """The middle of each of a row's modules, on the rotation axis."""

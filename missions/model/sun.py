@@ -21,6 +21,10 @@ def sun_direction(origin: Origin, time: datetime) -> Array:
     return direction / np.linalg.norm(direction)
 
 
+def sun_elevation_deg(origin: Origin, time: datetime) -> float:
+    return float(np.degrees(np.arcsin(sun_direction(origin, time)[2])))
+
+
 def sun_beta_rad(origin: Origin, row: Row, time: datetime) -> float:
     """The angle of a tracking row's optical axis from the zenith, positive toward its +x.
 

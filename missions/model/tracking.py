@@ -22,8 +22,10 @@ class TrackerReading(Line):
 
 
 class Tracking:
-    def __init__(self, origin: Origin, readings: Iterable[TrackerReading] = ()) -> None:
-        self._origin = origin
+    def __init__(
+        self, origin: Origin, readings: Iterable[TrackerReading] = (), parked_beta_deg: float | None = None
+    ) -> None:
+        self._origin, self.parked_beta_deg = origin, parked_beta_deg
         logs = defaultdict(list)
         for reading in readings:
             logs[reading.row].append((reading.time_utc.timestamp(), np.radians(reading.beta_deg)))
@@ -33,8 +35,10 @@ class Tracking:
         return row.id in self._logs
 
     def beta_rad(self, row: Row, time: datetime) -> float | None:
-        """A row without a log follows the sun. None where a row's log has a hole."""
+        """A row without a log is parked or follows the sun. None where a row's log has a hole."""
         if not self.is_logged(row):
+            if self.parked_beta_deg is not None:
+                return float(np.radians(self.parked_beta_deg))
             return sun_beta_rad(self._origin, row, time)
         times_s, betas_rad = self._logs[row.id]
         time_s = time.timestamp()

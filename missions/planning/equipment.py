@@ -1,12 +1,13 @@
 """The tables of a mission file that name the platform's devices and its link to the ground."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator, model_validator
 
 from missions.arrays import Point
 from missions.files.settings import Settings
+from missions.model.camera import Calibration
 
 _HOST = r"(?P<place>[\w-]{1,63}(?:\.[\w-]{1,63})*|\[[0-9a-fA-F:.]+\])"
 _NETWORK = re.compile(rf"(?P<kind>tcp|udpin|udpout):{_HOST}:(?P<number>\d{{1,5}})", re.ASCII)
@@ -54,7 +55,11 @@ class AutopilotSettings(Settings):
 
 
 class CameraSettings(Settings):
-    calibration: str  # the path of camera.toml, from the mission file's folder
+    calibration: str | None = None  # the path of camera.toml, from the mission file's folder
+    pixels: tuple[PositiveInt, PositiveInt] | None = None  # with the next two, in its place for planning
+    pixel_um: float | None = Field(default=None, ge=0.5, le=100)
+    focal_mm: float | None = Field(default=None, ge=1, le=2000)
+    zoom_mm: tuple[PositiveFloat, PositiveFloat] | None = None
     interval_s: float = Field(default=0.8, ge=0.1, le=60)  # the shortest that the camera can keep up
     shutter_lag_s: float = Field(default=0.3, ge=0, le=2)
     shutter_lag_sigma_s: float = Field(default=0.03, ge=0, le=2)
@@ -68,6 +73,25 @@ class CameraSettings(Settings):
         if max(map(abs, offset_m)) > 5:
             raise ValueError("is over 5 m; give metres")
         return offset_m
+
+    @model_validator(mode="after")
+    def _check_optics(self) -> Self:
+        if self.zoom_mm and not (self.pixel_um and self.zoom_mm[0] < self.zoom_mm[1]):
+            raise ValueError("zoom_mm must be [shortest, longest], and needs pixel_um")
+        if self.calibration is None:
+            self.nominal()
+        elif self.pixels or self.focal_mm:
+            raise ValueError("give calibration, or pixels and focal_mm, but not both")
+        return self
+
+    def nominal(self) -> Calibration:
+        focal_mm = self.focal_mm or (self.zoom_mm and self.zoom_mm[0])
+        if not (self.pixels and self.pixel_um and focal_mm):
+            raise ValueError("give calibration; or, for planning, pixels, pixel_um and focal_mm")
+        try:
+            return Calibration.nominal(*self.pixels, self.pixel_um, focal_mm)
+        except ValidationError:
+            raise ValueError("that lens is too wide for that sensor; check pixel_um and focal_mm") from None
 
 
 class StreamSettings(Settings):

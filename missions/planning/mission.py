@@ -1,44 +1,127 @@
-"""The mission file: which field to survey, how to fly it, and with what."""
+"""The mission file: which field to survey, how, and with what."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, PositiveFloat
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from missions.arrays import Point
+from missions.arrays import Array, Point
 from missions.errors import BadInput
 from missions.files.settings import Settings, Version, read_settings
 from missions.model.camera import Calibration
-from missions.model.site import Site
+from missions.model.site import LatitudeDeg, LongitudeDeg, Site
 from missions.planning.equipment import AutopilotSettings, CameraSettings, StreamSettings
+from missions.planning.troughs import Troughs
+
+Kind = Literal["uav", "flyover", "two-photo", "thermal", "blimp", "tripod"]
+
+_FLIGHT_DEFAULTS: dict[str, dict[str, float]] = {
+    "flyover": {"clearance_m": 5, "step_mrad": 8},
+    "two-photo": {"clearance_m": 5},
+    "thermal": {"clearance_m": 10, "max_beta_deg": 90},
+    "blimp": {"height_m": 150, "height_limit_m": 152.4, "max_beta_deg": 80},
+}
 
 
 class FlightSettings(Settings):
-    height_m: PositiveFloat = 110.0  # above the site's origin
-    height_limit_m: PositiveFloat = 120.0  # above the launch point
-    clearance_m: PositiveFloat = 15.0  # above the highest collector
+    height_m: PositiveFloat = 110.0  # above the ground
+    height_limit_m: PositiveFloat = 120.0
+    clearance_m: PositiveFloat = 15.0  # above the collectors
+    zone_margin_m: float = Field(default=5.0, ge=0)  # kept inside the fence and outside no-fly zones
     launch_m: Point = (0.0, 0.0, 0.0)  # a run starts where the aircraft stands, at about this height
+    other_launches_m: tuple[Point, ...] = ()  # one for each further aircraft
     step_mrad: float = Field(default=4.5, ge=0.2, le=10)  # change of view angle between photos
     sweep_mrad: float = Field(default=60.0, ge=30, le=200)  # every mirror point is seen this far either side
-    max_beta_deg: float = Field(default=60.0, gt=0, le=80)
+    max_beta_deg: float = Field(default=60.0, gt=0, le=90)
+    lowest_sun_deg: float = Field(default=10.0, ge=1, le=80)
     transit_speed_m_s: float = Field(default=8.0, ge=1, le=20)
     climb_speed_m_s: float = Field(default=2.5, ge=0.5, le=10)
     descent_speed_m_s: float = Field(default=1.5, ge=0.5, le=10)
-    endurance_s: PositiveFloat = 1500.0
+    endurance_s: PositiveFloat = 1500.0  # of one battery, with the reserve taken off
+    swap_s: float = Field(default=300.0, ge=0, le=86_400)
+    most_items: int = Field(default=650, ge=20)  # that the autopilot holds
+    most_days: int = Field(default=30, ge=1, le=366)
+
+    @property
+    def launches_m(self) -> list[Point]:
+        return [self.launch_m, *self.other_launches_m]
+
+    def aircraft_at(self, place_m: Point | Array) -> int:
+        """The number, from 1, of the aircraft that launches nearest to a place."""
+        return int(np.linalg.norm(np.subtract(self.launches_m, place_m)[:, :2], axis=1).argmin()) + 1
+
+
+class Zone(Settings):
+    """A polygon or a circle on the ground, at all heights."""
+
+    corners_m: tuple[tuple[float, float], ...] | None = Field(default=None, min_length=3)  # east, north
+    corners_deg: tuple[tuple[LatitudeDeg, LongitudeDeg], ...] | None = Field(default=None, min_length=3)
+    centre_m: tuple[float, float] | None = None
+    radius_m: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _check_one_shape(self) -> Self:
+        if self.model_fields_set not in ({"corners_m"}, {"corners_deg"}, {"centre_m", "radius_m"}):
+            raise ValueError("give corners_m, or corners_deg, or centre_m and radius_m")
+        return self
+
+
+class ThermalSettings(Settings):
+    pixels_across: float = Field(default=4.0, ge=3.2, le=4.8)  # the envelope, straight below the camera
+
+
+class BlimpSettings(Settings):
+    moorings_m: tuple[tuple[float, float], ...] = ()  # one a day; with none, they are suggested
+    resolution_m: PositiveFloat = 0.08  # the coarsest pixel on a mirror
+    least_visible: float = Field(default=0.6, ge=0.5, le=1)
+    slew_s: PositiveFloat = 3.0  # to aim, zoom and settle for a frame
+
+
+class TripodSettings(Settings):
+    side: Literal["+x", "-x"] = "+x"
+    height_m: PositiveFloat = 1.7
+    turn_deg_s: PositiveFloat = 0.2  # at which the drive turns the row
+    setup_s: PositiveFloat = 300.0  # to move on to the next module
 
 
 class MissionSettings(Settings):
     version: Version = 1
-    kind: Literal["uav"]
+    kind: Kind
     site: str  # the path of site.toml, from the mission file's folder
     start: datetime | None = None  # for planning ahead; without an offset, in the site's time zone
+    rows: tuple[str, ...] | None = Field(default=None, min_length=1)
+    modules: tuple[PositiveInt, ...] | None = Field(default=None, min_length=1)  # of each row
+    parked_beta_deg: float | None = Field(default=None, ge=-90, le=90)  # else the rows track the sun
     flight: FlightSettings = FlightSettings()
+    fence: Zone | None = None
+    no_fly: tuple[Zone, ...] = ()
+    thermal: ThermalSettings = ThermalSettings()
+    blimp: BlimpSettings = BlimpSettings()
+    tripod: TripodSettings = TripodSettings()
     camera: CameraSettings
     autopilot: AutopilotSettings = AutopilotSettings()
     stream: StreamSettings = StreamSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fit_to_kind(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and isinstance(flight := values.get("flight", {}), dict)):
+            return values
+        kind = str(values.get("kind"))
+        for table in {"thermal", "blimp", "tripod"} & set(values) - {kind}:
+            raise ValueError(f'[{table}] is for kind = "{table}", not {kind!r}')
+        if "height_m" in flight and kind in ("flyover", "two-photo", "thermal", "tripod"):
+            raise ValueError(
+                f"flight.height_m: a {kind} mission takes its height from the camera; leave it out"
+            )
+        if "parked_beta_deg" in values and kind in ("blimp", "tripod"):
+            raise ValueError(f"parked_beta_deg: a {kind} mission needs the rows to turn; leave it out")
+        return values | {"flight": _FLIGHT_DEFAULTS.get(kind, {}) | flight}
 
 
 @dataclass(frozen=True)
@@ -48,20 +131,43 @@ class Mission:
     site: Site
     calibration: Calibration
 
-    def start_utc(self) -> datetime:
-        start, zone = self.settings.start, ZoneInfo(self.site.origin.timezone)
+    @cached_property
+    def troughs(self) -> Troughs:
+        return Troughs(self.site, self.settings.parked_beta_deg)
+
+    @property
+    def modules(self) -> Array:
+        """Those that `rows` and `modules` select, as indices into `troughs`."""
+        rows, numbers = self.settings.rows, self.settings.modules
+        return np.flatnonzero(
+            [row in (rows or [row]) and n in (numbers or [n]) for row, n in self.troughs.ids]
+        )
+
+    def start_utc(self, start: datetime | None = None) -> datetime:
+        """The file's start, or one given in its place."""
+        start = start or self.settings.start
         if start is None:
             raise BadInput(f"{self.path}: start: is missing; give a time like 2027-03-20T10:00:00")
         if start.tzinfo is None:
-            start = start.replace(tzinfo=zone)
+            start = start.replace(tzinfo=ZoneInfo(self.site.origin.timezone))
             if start.utcoffset() != start.replace(fold=1).utcoffset():
                 raise BadInput(f"{self.path}: start: the clocks change in that hour; add the UTC offset")
         return start.astimezone(UTC)
 
+    def local(self, time: datetime) -> str:
+        return f"{time.astimezone(ZoneInfo(self.site.origin.timezone)):%Y-%m-%d %H:%M %Z}"
+
 
 def read_mission(path: Path) -> Mission:
     settings = read_settings(path, MissionSettings)
-    site = read_settings(path.parent / settings.site, Site)
-    return Mission(
-        path, settings, site, read_settings(path.parent / settings.camera.calibration, Calibration)
-    )
+    site, camera = read_settings(path.parent / settings.site, Site), settings.camera
+    rows = {row.id: row for row in site.rows}
+    for name in settings.rows or ():
+        if name not in rows:
+            raise BadInput(f"{path}: rows: {name!r} is not in {settings.site}")
+    longest = max(rows[name].modules for name in settings.rows or rows)
+    if max(settings.modules or [1]) > longest:
+        raise BadInput(f"{path}: modules: the longest of these rows has only {longest}")
+    if camera.calibration is not None:
+        return Mission(path, settings, site, read_settings(path.parent / camera.calibration, Calibration))
+    return Mission(path, settings, site, camera.nominal())

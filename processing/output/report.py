@@ -7,14 +7,13 @@ from zoneinfo import ZoneInfo
 
 import cv2
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from missions.arrays import Array
-from missions.model.site import Site
+from missions.files.pages import render_page
+from missions.model.site import ModuleId, Site
 from processing.output.results import ModuleResult, Results
-from processing.photo.views import ModuleId
 
 _MAP_RANGE_MRAD = 8.0
 _MAP_COLOURS = colormaps["RdBu_r"].with_extremes(bad="#c9ccd1")
@@ -42,14 +41,9 @@ def render_report(results: Results, read_maps: Callable[[ModuleId], dict[str, Ar
         cards.append(_Card(f"m{index + 1}", result, colour, images))
     ranked = sorted((card for card in cards if card.colour), key=lambda card: _rank(card.result))
     zone = ZoneInfo(site.origin.timezone)
-    templates = Environment(
-        loader=PackageLoader("processing.output", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("report.html.j2").render(
+    return render_page(
+        "processing.output",
+        "report.html.j2",
         results=results,
         site=site,
         times=[

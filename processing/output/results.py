@@ -11,12 +11,12 @@ from missions.arrays import Array
 from missions.files import disk
 from missions.files.settings import Settings, Version, write_settings
 from missions.files.tables import Line, write_table
+from missions.model.site import ModuleId
 from missions.survey import Survey
 from processing.findings import Finding, Limits, judge_row
 from processing.intercept import Sunshape
 from processing.module.measure import Figure, Maps, Measurement
 from processing.photo.strips import Grid
-from processing.photo.views import ModuleId
 
 _MANIFEST = "results.toml"
 _FILES = ("modules.csv", "absorber.csv", "set_aside.csv", "report.html", "maps")

@@ -9,11 +9,10 @@ import numpy as np
 from missions.arrays import Array
 from missions.model.collector import Collector
 from missions.model.frames import Frame, view_angle_rad
-from missions.model.site import Row
+from missions.model.optics import behind_trough
+from missions.model.site import ModuleId, Row
 from missions.model.sun import sun_direction
 from missions.survey import Photo, Survey
-
-ModuleId = tuple[str, int]
 
 # The tube is sought this far either side of a row's stated optical plane.
 SEARCH_RAD = 0.11
@@ -112,19 +111,9 @@ def hidden(points_m: Array, camera_m: Array, others: list[Frame], collector: Col
     blocked = np.zeros(points_m.shape[:-1], bool)
     middle_m = points_m.reshape(-1, 3).mean(axis=0)
     sight = (camera_m - middle_m) / np.linalg.norm(camera_m - middle_m)
-    half_m = collector.aperture_m / 2
-    rim_z_m = collector.mirror_z_m(np.array(half_m))
     for other in others:
         off_m = other.axes @ np.cross(other.origin_m - middle_m, sight)
         if abs(off_m[1]) > 1.5 * collector.aperture_m or (other.origin_m - middle_m) @ sight < 0:
             continue
-        # A ray that meets the mirror from behind comes out through the aperture, so test that plane.
-        start_m, end_m = other.from_site(points_m), other.from_site(camera_m)
-        part = (rim_z_m - start_m[..., 2]) / (end_m[2] - start_m[..., 2])
-        through_m = start_m + part[..., None] * (end_m - start_m)
-        blocked |= (
-            (part > 0)
-            & (abs(through_m[..., 0]) < half_m + 0.1)
-            & (abs(through_m[..., 1]) < collector.module_pitch_m / 2)
-        )
+        blocked |= behind_trough(points_m, camera_m, other, collector, collector.module_pitch_m, margin_m=0.1)
     return blocked

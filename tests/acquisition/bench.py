@@ -5,7 +5,6 @@ import io
 import socket
 import time
 from contextlib import asynccontextmanager
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,10 +12,13 @@ from PIL import Image
 
 from acquisition.controller import Controller
 from missions.planning.mission import read_mission
+from missions.planning.planner import wanted_modules
 from simulation.aircraft.camera import SimulatedCamera
 from simulation.aircraft.simulator import Simulator
+from tests.fields import changed
 
 _SITE = """
+axis_height_m = 3.3
 origin = { latitude_deg = 37.2285, longitude_deg = -3.0686, height_m = 1150.0 }
 collector = { type = "EuroTrough" }
 rows = [{ id = "A", start_m = [-20.0, 2.0, 3.3], azimuth_deg = 0.0, modules = 1 }]
@@ -42,12 +44,6 @@ def short_mission(folder):
     for name, text in {"site": _SITE, "camera": _CALIBRATION, "mission": _MISSION}.items():
         (folder / f"{name}.toml").write_text(text)
     return read_mission(folder / "mission.toml")
-
-
-def changed(mission, **tables):
-    """`changed(mission, camera={"interval_s": 2})` is the mission with those keys set."""
-    tables = {name: getattr(mission.settings, name).model_copy(update=keys) for name, keys in tables.items()}
-    return replace(mission, settings=mission.settings.model_copy(update=tables))
 
 
 def jpeg(*_):
@@ -126,7 +122,7 @@ class WatchedSimulator(Simulator):
 
 
 @asynccontextmanager
-async def bench(mission, folder, speedup=20, **options):
+async def bench(mission, folder, speedup=20, earlier=(), **options):
     """A controller that is ready to run on a simulator. `truth` gathers each exposure's pose and time."""
     truth = []
 
@@ -142,7 +138,7 @@ async def bench(mission, folder, speedup=20, **options):
         operator = Listener()
         camera = SimulatedCamera(simulator, mission.settings.camera, develop)
         parts = SimpleNamespace(
-            controller=Controller(mission, folder, camera, operator),
+            controller=Controller(mission, folder, camera, operator, wanted_modules(mission, earlier)),
             simulator=simulator,
             copter=simulator.copter,
             operator=operator,

@@ -6,6 +6,7 @@ A busy machine can cost a sped-up flight some shots, so these tests count them a
 import asyncio
 import errno
 import math
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -16,7 +17,8 @@ from missions.errors import BadInput, WorkFailed
 from missions.files import disk
 from missions.model.sun import sun_beta_rad
 from missions.survey import read_survey
-from tests.acquisition.bench import bench, changed, jpeg, place_m, rms, turn_deg, until
+from tests.acquisition.bench import bench, jpeg, place_m, rms, turn_deg, until
+from tests.fields import changed
 
 ARM = mavlink.MAV_CMD_COMPONENT_ARM_DISARM
 
@@ -43,7 +45,7 @@ def assert_tags_are_true(mission, folder, truth):
 async def test_photos_are_where_the_plan_wanted_and_tagged_with_the_truth(mission, folder):
     async with bench(mission, folder, speedup=8) as parts:
         summary = await parts.controller.run()
-    site, plan, photos = mission.site, parts.controller.route.plan, read_survey(folder).photos
+    site, plan, photos = mission.site, parts.controller.route.sortie, read_survey(folder).photos
     assert summary == (len(photos), len(plan.shots), len(plan.shots) - len(photos))
     assert summary.taken > summary.planned / 2
     errors_m, errors_deg = assert_tags_are_true(mission, folder, parts.truth)
@@ -83,7 +85,7 @@ async def test_without_a_go_nothing_arms(mission, folder):
 @pytest.mark.parametrize(("wait_s", "uploads"), [(0, 1), (600, 2)])
 async def test_only_a_late_go_plans_and_uploads_again(mission, folder, wait_s, uploads):
     async def linger():
-        plans.append(parts.controller.route.plan)
+        plans.append(parts.controller.route.sortie)
         parts.copter.boot_time += timedelta(seconds=wait_s)
         await until(lambda: parts.controller.vehicle.telemetry.clock.utc() > parts.copter.boot_time)
         return True
@@ -97,7 +99,7 @@ async def test_only_a_late_go_plans_and_uploads_again(mission, folder, wait_s, u
     route = parts.controller.route
     held = parts.copter.store.items[route.pass_items[0].transit]
     held_east_m = mission.site.origin.to_site_m(held.x / 1e7, held.y / 1e7, 1210)[0]
-    assert held_east_m == pytest.approx(route.plan.passes[0].start_m[0], abs=0.02)
+    assert held_east_m == pytest.approx(route.sortie.passes[0].start_m[0], abs=0.02)
     # The optical plane moves west by some 0.27 m a minute at this height.
     assert plans[0].passes[0].start_m[0] - held_east_m == pytest.approx(0.27 * wait_s / 60, abs=0.4)
 
@@ -276,3 +278,15 @@ async def test_telemetry_that_stops_is_a_lost_link(mission, folder):
         parts.operator.decide = fall_silent
         with pytest.raises(WorkFailed, match=r"link to the autopilot .* was lost"):
             await parts.controller.run()
+
+
+async def test_a_field_too_large_for_one_battery_is_finished_by_a_second_run(mission, tmp_path):
+    far = mission.site.rows[0].model_copy(update={"id": "B", "start_m": (-20.0, 150.0, 3.3)})
+    mission = replace(mission, site=mission.site.model_copy(update={"rows": (*mission.site.rows, far)}))
+    mission, surveys = changed(mission, flight={"endurance_s": 150}), []
+    for name in ("first", "second"):
+        async with bench(mission, tmp_path / name, speedup=15, earlier=surveys) as parts:
+            await parts.controller.run()
+        surveys.append(read_survey(tmp_path / name))
+        assert any("leaves 1 of 2 modules" in text for text in parts.operator.told) == (name == "first")
+    assert [{photo.row for photo in survey.photos} for survey in surveys] == [{"A"}, {"B"}]

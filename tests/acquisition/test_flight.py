@@ -13,7 +13,8 @@ from acquisition.terminal import Terminal
 from missions.errors import BadInput, WorkFailed
 from missions.planning.mission import read_mission
 from missions.survey import read_survey
-from tests.acquisition.bench import WatchedSimulator, changed, free_port, jpeg
+from tests.acquisition.bench import WatchedSimulator, free_port, jpeg
+from tests.fields import changed
 from troughsight.flight import fly_mission, fly_simulated
 
 
@@ -121,7 +122,7 @@ from troughsight.flight import fly_mission
 try:
     fly_mission(read_mission(Path(sys.argv[1])), Path(sys.argv[2]), broker=None, go=False)
 except WorkFailed as error:
-    print(*{"cv2", "scipy", "matplotlib"} & set(sys.modules), end="")
+    print(*{"cv2", "matplotlib"} & set(sys.modules), end="")
     sys.exit(str(error))
 """
     async with WatchedSimulator(mission, speedup=10) as simulator:

@@ -12,17 +12,17 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from acquisition.autopilot import link as link_module
 from acquisition.autopilot import transfer
 from acquisition.autopilot.link import Link
-from acquisition.autopilot.route import make_route
 from acquisition.autopilot.vehicle import Vehicle
 from missions.errors import WorkFailed
 from missions.planning.equipment import AutopilotSettings
-from missions.planning.uav import plan_uav_survey
+from missions.planning.planner import make_plan
+from missions.planning.route import make_route
 from tests.acquisition.bench import WatchedSimulator, free_port, until
 
 
 @pytest.fixture
 def items(mission):
-    plan = plan_uav_survey(mission, mission.start_utc(), (0, 0, 0))
+    plan = make_plan(mission, mission.start_utc()).sorties[0]
     return make_route(plan, mission.site.origin, mission.settings.flight).items
 
 
@@ -164,7 +164,7 @@ async def test_an_upload_that_is_cut_off_says_not_to_fly(link, simulator, items)
 
 @pytest.mark.parametrize(
     ("number", "field", "change"),
-    [(2, "z", 0.05), (2, "frame", -3), (5, "x", 1), (5, "param1", 1), (6, "param2", 0.1), (8, "command", 5)],
+    [(2, "z", 0.05), (2, "frame", -3), (6, "x", 1), (6, "param1", 1), (7, "param2", 0.1), (9, "command", 5)],
 )
 async def test_read_back_finds_any_change_that_matters(link, simulator, items, number, field, change):
     await transfer.upload(link, items)

@@ -87,7 +87,7 @@ def test_text_comes_back_whole_and_is_never_a_formula(tmp_path_factory, text):
 )
 def test_a_bad_site_is_refused_with_its_place_and_cause(tmp_path, example_mission, old, new, cause):
     path = tmp_path / "site.toml"
-    path.write_text((example_mission.path.parent / "site.toml").read_text().replace(old, new, 1))
+    path.write_text((example_mission.path.parent / "sites/demo.toml").read_text().replace(old, new, 1))
     with pytest.raises(BadInput, match=f"site.toml: .*{re.escape(cause)}"):
         read_settings(path, Site)
 

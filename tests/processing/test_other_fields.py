@@ -37,7 +37,7 @@ FIELDS = {
 
 
 def survey_and_process(tmp_path, mission, scene, launch_utc, **tag_errors):
-    mission = changed(mission, "flight", height_m=116)
+    mission = changed(mission, flight={"height_m": 116})
     survey = photograph_field(tmp_path / "survey", mission, scene, launch_utc, **tag_errors)
     return process_survey(read_survey(survey), tmp_path / "results", workers=2)
 
