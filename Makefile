@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo install test test-slow lint
+.PHONY: demo install test test-slow bench lint
 
 demo: $(INSTALLED)
 	$(BIN)/troughsight demo
@@ -14,6 +14,9 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m slow -s
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/planning.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
