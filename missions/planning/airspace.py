@@ -23,19 +23,22 @@ _CORNER_M = 0.5  # a detour's corners lie this much further in, so that rounding
 _LONG_TRANSIT_M = 50.0
 _LEAST_TRANSIT_HEIGHT_M = 30.0  # a long transit clears masts and buildings that the site does not list
 _WORLD_M = 1e6
+_CIRCLE_SIDES = 64
 
 
 class OutOfBounds(Blocked):
     pass
 
 
-def zone_polygon(zone: Zone, origin: Origin) -> shapely.Polygon:
+def zone_polygon(zone: Zone, origin: Origin, is_fence: bool = False) -> shapely.Polygon:
     if zone.corners_deg:
         return shapely.Polygon(
             [origin.to_site_m(*corner, origin.height_m)[:2] for corner in zone.corners_deg]
         )
     if zone.centre_m and zone.radius_m:
-        return shapely.Point(zone.centre_m).buffer(zone.radius_m, quad_segs=16)
+        # The polygon lies inside a round fence, and outside a round no-fly zone.
+        radius_m = zone.radius_m if is_fence else zone.radius_m / np.cos(np.pi / _CIRCLE_SIDES)
+        return shapely.Point(zone.centre_m).buffer(radius_m, quad_segs=_CIRCLE_SIDES // 4)
     return shapely.Polygon(zone.corners_m)
 
 
@@ -43,7 +46,7 @@ class Airspace:
     def __init__(self, mission: Mission) -> None:
         settings, troughs, origin = mission.settings, mission.troughs, mission.site.origin
         self._flight, self._troughs = settings.flight, troughs
-        self.fence = zone_polygon(settings.fence, origin) if settings.fence else None
+        self.fence = zone_polygon(settings.fence, origin, is_fence=True) if settings.fence else None
         self.no_fly = [zone_polygon(zone, origin) for zone in settings.no_fly]
         named = [("fence", self.fence), *((f"no_fly[{n}]", zone) for n, zone in enumerate(self.no_fly, 1))]
         for name, zone in named:
@@ -61,6 +64,9 @@ class Airspace:
 
     def ground_m(self, places_m: Array) -> Array:
         return self._lowest_ground_m[self._nearest(places_m)]
+
+    def nearest_ground_m(self, place_m: Array) -> float:
+        return float(self._troughs.ground_m[self._nearest(place_m)])
 
     def floor_m(self, places_m: Array) -> Array:
         return self._highest_top_m[self._nearest(places_m)] + self._flight.clearance_m
@@ -101,7 +107,8 @@ class Airspace:
         points_m = _samples(start_m, end_m, _SAMPLE_M)
         if (points_m[:, 2] > self.ceiling_m(points_m) + 1e-6).any():
             raise OutOfBounds(
-                f"the aircraft would be over the {self._flight.height_limit_m:g} m height limit; fly lower"
+                f"the aircraft would be over the {self._flight.height_limit_m:g} m height limit; "
+                "fly lower, or use a shorter lens"
             )
         if (points_m[:, 2] < self.floor_m(points_m) - 1e-6).any():
             raise OutOfBounds(

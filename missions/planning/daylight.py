@@ -30,13 +30,20 @@ def check_light(mission: Mission, time: datetime) -> None:
 
 def check_time(mission: Mission, modules: Array, time: datetime) -> None:
     check_light(mission, time)
-    limit_deg = mission.settings.flight.max_beta_deg
-    betas_deg = np.degrees(mission.troughs.betas_rad([time], modules)[0])
-    if abs(beta_deg := max(betas_deg, key=abs)) > limit_deg:
-        raise BadTime(
-            f"at {mission.local(time)} the rows stand at β = {beta_deg:.0f}°, "
-            f"past flight.max_beta_deg = {limit_deg:g}"
-        )
+    settings, flight = mission.settings, mission.settings.flight
+    betas_rad = mission.troughs.betas_rad([time], modules)[0]
+    if abs(beta_deg := np.degrees(max(betas_rad, key=abs))) > flight.max_beta_deg:
+        cause = f"past flight.max_beta_deg = {flight.max_beta_deg:g}"
+    elif (
+        settings.kind == "uav"
+        and (visible := mission.troughs.unshaded(betas_rad, modules).min()) < flight.least_visible
+    ):
+        cause = f"where the row in front leaves {visible:.1%} of a mirror visible, under flight.least_visible"
+    else:
+        return
+    if settings.parked_beta_deg is not None:
+        raise Blocked(f"parked_beta_deg is {beta_deg:.0f}°, {cause}; park the rows facing further up")
+    raise BadTime(f"at {mission.local(time)} the rows stand at β = {beta_deg:.0f}°, {cause}")
 
 
 def advice(check: Callable[[datetime], None], mission: Mission, time: datetime) -> str:
@@ -44,7 +51,7 @@ def advice(check: Callable[[datetime], None], mission: Mission, time: datetime) 
     for step in range(1, 86_400 // WAIT_S):
         try:
             check(later := after(time, step * WAIT_S))
-        except BadTime:
+        except Blocked:
             continue
         return f"start at {mission.local(later)} or later"
     return "no hour of that day will do, so choose another season or change that limit"

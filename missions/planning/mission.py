@@ -20,11 +20,12 @@ from missions.planning.troughs import Troughs
 
 Kind = Literal["uav", "flyover", "two-photo", "thermal", "blimp", "tripod"]
 
+_STEEPEST_UAV_DEG = 75
 _FLIGHT_DEFAULTS: dict[str, dict[str, float]] = {
     "flyover": {"clearance_m": 5, "step_mrad": 8},
     "two-photo": {"clearance_m": 5},
     "thermal": {"clearance_m": 10, "max_beta_deg": 90},
-    "blimp": {"height_m": 150, "height_limit_m": 152.4, "max_beta_deg": 80},
+    "blimp": {"height_m": 150, "height_limit_m": 152.4, "max_beta_deg": 80, "least_visible": 0.6},
 }
 
 
@@ -38,6 +39,7 @@ class FlightSettings(Settings):
     step_mrad: float = Field(default=4.5, ge=0.2, le=10)  # change of view angle between photos
     sweep_mrad: float = Field(default=60.0, ge=30, le=200)  # every mirror point is seen this far either side
     max_beta_deg: float = Field(default=60.0, gt=0, le=90)
+    least_visible: float = Field(default=0.9, ge=0.5, le=1)  # of a mirror, behind the row in front
     lowest_sun_deg: float = Field(default=10.0, ge=1, le=80)
     transit_speed_m_s: float = Field(default=8.0, ge=1, le=20)
     climb_speed_m_s: float = Field(default=2.5, ge=0.5, le=10)
@@ -78,7 +80,6 @@ class ThermalSettings(Settings):
 class BlimpSettings(Settings):
     moorings_m: tuple[tuple[float, float], ...] = ()  # one a day; with none, they are suggested
     resolution_m: PositiveFloat = 0.08  # the coarsest pixel on a mirror
-    least_visible: float = Field(default=0.6, ge=0.5, le=1)
     slew_s: PositiveFloat = 3.0  # to aim, zoom and settle for a frame
 
 
@@ -122,6 +123,14 @@ class MissionSettings(Settings):
         if "parked_beta_deg" in values and kind in ("blimp", "tripod"):
             raise ValueError(f"parked_beta_deg: a {kind} mission needs the rows to turn; leave it out")
         return values | {"flight": _FLIGHT_DEFAULTS.get(kind, {}) | flight}
+
+    @model_validator(mode="after")
+    def _check_plane_is_reached(self) -> Self:
+        if self.kind == "uav" and self.flight.max_beta_deg > _STEEPEST_UAV_DEG:
+            raise ValueError(
+                f"flight.max_beta_deg: a level pass cannot sweep rows steeper than {_STEEPEST_UAV_DEG}°"
+            )
+        return self
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,17 @@ from missions.survey import Survey
 _SWEEP_SHARE = 0.8  # a flight that ran a little late still counts
 _MOST_STEPS = 2.2  # and so does one that missed a photo here and there
 _SIDE_RAD = 0.35
+_LEAST_THERMAL_PX = 2.7  # across the glass, reckoned at the axis below it
+_CLOSE_SHARE = 0.15  # of the image that a module must span in a close survey
 
 
 def covered(mission: Mission, survey: Survey) -> set[int]:
     site = mission.site
     if (survey.site.origin, survey.site.rows) != (site.origin, site.rows):
         raise BadInput(f"{survey.folder}: its site.toml is not that of {mission.path}")
+    ours, theirs = mission.calibration, survey.calibration
+    if (ours.width_px, ours.height_px) != (theirs.width_px, theirs.height_px):
+        raise BadInput(f"{survey.folder}: it was taken with another camera than that of {mission.path}")
     return {
         module
         for module, angles_rad in _view_angles(mission, survey).items()
@@ -46,10 +51,16 @@ def _view_angles(mission: Mission, survey: Survey) -> dict[int, list[Array]]:
         rims_rad = np.arctan2(
             (sights_m * x_axis[:, None]).sum(axis=-1), (sights_m * z_axis[:, None]).sum(axis=-1)
         )
-        # A thermal frame is smaller than a module, so there its middle has to do.
-        held = lens.contains(lens.project_px(camera.from_site(corners_m))).all(axis=1) | (
-            mission.settings.kind == "thermal"
+        held = lens.contains(lens.project_px(camera.from_site(corners_m))).all(axis=1)
+        px_per_m, kind, collector = (
+            lens.fx_px / depth_m[modules],
+            mission.settings.kind,
+            mission.site.collector,
         )
+        if kind == "thermal":  # its frame is smaller than a module
+            held = collector.envelope_diameter_m * px_per_m > _LEAST_THERMAL_PX
+        elif kind in ("flyover", "two-photo", "tripod"):
+            held &= collector.module_length_m * px_per_m > _CLOSE_SHARE * lens.width_px
         for module, rims in zip(modules[held].tolist(), rims_rad[held], strict=True):
             angles_rad[module].append(rims)
     return angles_rad
@@ -61,6 +72,8 @@ def _suffices(mission: Mission, angles_rad: Array) -> bool:
         return len(angles_rad) > 1
     if kind == "two-photo":
         return bool(angles_rad.min() < -_SIDE_RAD and angles_rad.max() > _SIDE_RAD)
+    if kind == "flyover" and abs(angles_rad).max() < _SIDE_RAD:
+        return False
     reach_rad = _SWEEP_SHARE * flight.sweep_mrad / 1e3
     for rim_rad in angles_rad.T:
         steps_rad = np.diff(np.sort(np.clip([-reach_rad, *rim_rad, reach_rad], -reach_rad, reach_rad)))

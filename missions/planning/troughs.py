@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from missions.arrays import Array
 from missions.model.frames import Frame
@@ -62,6 +64,32 @@ class Troughs:
             "mij,mj->im", self.row_axes[self.row_of[modules]], camera_m - self.centres_m[modules]
         )
         return np.arctan2(side_m, up_m), np.hypot(side_m, up_m) - self.site.collector.vertex_offset_m, along_m
+
+    def cross_slope(self, module: int) -> float:
+        """The ground's rise toward +x per metre, as the rows on either side show it."""
+        side_m, _, up_m = self._beside_m[module].T
+        known = np.isfinite(side_m)
+        return float(np.mean(up_m[known] / side_m[known])) if known.any() else 0.0
+
+    def unshaded(self, betas_rad: Array, modules: Array) -> Array:
+        """The share of each aperture that the next row leaves open along the optical axis."""
+        side_m, _, up_m = self._beside_m[modules].transpose(2, 1, 0)
+        across_m = side_m * np.cos(betas_rad) - up_m * np.sin(betas_rad)
+        in_front = side_m * np.sin(betas_rad) + up_m * np.cos(betas_rad) > 0
+        return np.min(abs(across_m) / self.site.collector.aperture_m, axis=0, initial=1, where=in_front)
+
+    @cached_property
+    def _beside_m(self) -> Array:
+        """`[module, n, 3]`: the nearest modules of the rows beside it, in its frame at β = 0; or NaN."""
+        collector, count = self.site.collector, min(12, len(self.ids))
+        near = KDTree(self.centres_m).query(self.centres_m, k=range(1, count + 1))[1]
+        off_m = (self.centres_m[near] - self.centres_m[:, None]) @ self.row_axes[self.row_of].transpose(
+            0, 2, 1
+        )
+        is_beside = (abs(off_m[..., 0]) > collector.aperture_m / 2) & (
+            abs(off_m[..., 1]) < collector.module_pitch_m
+        )
+        return np.where(is_beside[..., None], off_m, np.nan)
 
     def parallel_groups(self, modules: Array) -> list[tuple[Array, Array, Array]]:
         """Modules that turn alike, with the level unit vectors across and along their rows."""

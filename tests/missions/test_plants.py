@@ -15,6 +15,7 @@ from missions.planning.route import make_route
 from missions.survey import read_survey
 from simulation.surveys import write_survey
 from tests.missions.oracle import (
+    FULL_FRAME,
     Photos,
     assert_sound,
     assert_surveyed,
@@ -209,3 +210,43 @@ def test_moorings_and_days_are_suggested_until_a_field_is_covered(tmp_path):
     assert sum(len(watch.modules) for watch in plan.watches[:2]) > 0.75 * 40 * 8 * 6
     for watch in plan.watches:
         assert_surveyed(mission, replace(watch, modules=watch.modules[::7]))
+
+
+@pytest.mark.parametrize("kind", ["flyover", "two-photo"])
+@pytest.mark.parametrize(
+    ("slope_deg", "pixels", "focal_mm"), [(-8, [4000, 6000], 24.0), (5, [6000, 4000], 50.0)]
+)
+def test_close_flights_hold_a_module_on_a_steep_row(tmp_path, kind, slope_deg, pixels, focal_mm):
+    camera = FULL_FRAME | {"pixels": pixels, "focal_mm": focal_mm}
+    block = {"rows": 1, "modules": 2, "slope_deg": slope_deg}
+    assert (
+        planned(write_mission(tmp_path, kind=kind, block=block, camera=camera, parked_beta_deg=20)).left_out
+        == {}
+    )
+
+
+def test_a_flyover_backs_off_for_a_slow_camera(tmp_path):
+    mission = write_mission(
+        tmp_path, kind="flyover", rows=["R1"], modules=[1], camera=FULL_FRAME | {"interval_s": 1.3}
+    )
+    assert min(leg.speed_m_s for leg in planned(mission).sorties[0].passes) >= 0.1
+
+
+def test_a_tripod_stands_on_the_slope_between_the_rows(tmp_path):
+    keys = {
+        "block": {"cross_slope_deg": 10},
+        "camera": FULL_FRAME | {"focal_mm": 16},
+        "rows": ["R1"],
+        "modules": [1],
+    }
+    [watch] = planned(write_mission(tmp_path, kind="tripod", **keys)).watches
+    assert watch.station_m[2] == pytest.approx(watch.station_m[0] * np.tan(np.radians(10)) + 1.7, abs=1e-3)
+
+
+def test_a_survey_from_high_up_does_not_stand_for_a_close_one(tmp_path):
+    high = write_mission(tmp_path)
+    survey = survey_of(tmp_path / "high", high, planned(high).sorties[0].shots)
+    assert len(wanted_modules(write_mission(tmp_path, kind="flyover"), [survey])) == 9
+    thermal = write_mission(tmp_path, kind="thermal", camera=FULL_FRAME | {"pixels": [640, 512]})
+    with pytest.raises(BadInput, match="another camera"):
+        wanted_modules(thermal, [survey])

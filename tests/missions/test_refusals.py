@@ -4,6 +4,7 @@ import re
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from missions.errors import BadInput
@@ -25,7 +26,7 @@ SLOW = {"camera": FULL_FRAME | {"interval_s": 20}}
         ),
         (NIGHT | {"kind": "tripod"}, "start at 2027-06-01 05:50 UTC or later"),
         (POLAR_WINTER, "no hour of that day will do, so choose another season"),
-        (POLAR_WINTER | {"kind": "blimp"}, "the sun is not high enough on 2027-12-20; choose another season"),
+        (POLAR_WINTER | {"kind": "blimp"}, "the sun is not high enough on 2027-12-21; choose another season"),
         ({"start": "2027-06-01T06:30:00"}, "past flight.max_beta_deg = 60; start at"),
         (SLOW, "the camera is too slow: the aircraft would creep"),
         (SLOW | {"kind": "flyover"}, "the camera is too slow"),
@@ -50,7 +51,7 @@ SLOW = {"camera": FULL_FRAME | {"interval_s": 20}}
             "would have to leave the fence",
         ),
         ({"fence": {"centre_m": [0, 0]}}, "fence: give corners_m, or"),
-        ({"kind": "two-photo", "parked_beta_deg": 58}, "too steep to be seen from both sides"),
+        ({"kind": "two-photo", "parked_beta_deg": 58}, "too steep to be seen from its sides"),
         ({"kind": "thermal", "camera": FULL_FRAME | {"focal_mm": 35}}, "over the 120 m height limit"),
         (
             {"kind": "tripod", "rows": ["R1"], "camera": FULL_FRAME | {"focal_mm": 50}},
@@ -63,6 +64,11 @@ SLOW = {"camera": FULL_FRAME | {"interval_s": 20}}
         ({"kind": "blimp", "parked_beta_deg": 0}, "needs the rows to turn"),
         ({"kind": "flyover", "flight": {"height_m": 20}}, "takes its height from the camera"),
         ({"thermal": {"pixels_across": 4}}, '[thermal] is for kind = "thermal"'),
+        ({"block": {"cross_slope_deg": 10}, "flight": {"launch_m": [45, 0, 0]}}, "nearest row is at 6.1 m"),
+        ({"flight": {"launch_m": [-900, 0, 150]}}, "is 150.0 m up"),
+        ({"flight": {"max_beta_deg": 90}}, "cannot sweep rows steeper than 75°"),
+        ({"parked_beta_deg": 70}, "parked_beta_deg is 70°, past flight.max_beta_deg = 60; park the rows"),
+        ({"block": {"spacing_m": 8}, "parked_beta_deg": 55}, "leaves 79.5% of a mirror visible"),
         ({"rows": ["R9"]}, "rows: 'R9' is not in site.toml"),
         ({"modules": [4]}, "has only 3"),
         ({"camera": {"pixels": [6000, 4000]}}, "camera: give calibration; or"),
@@ -140,3 +146,19 @@ def test_odd_days_and_the_date_line(tmp_path, timezone, latitude_deg, longitude_
     plan = make_plan(mission, mission.start_utc())
     assert_sound(mission, plan)
     assert abs(plan.sorties[0].shots[0].beta_deg) < 1
+
+
+def test_the_rim_of_an_airports_zone_is_kept_to(tmp_path):
+    bearing_rad = np.pi / 64  # halfway between two corners of the polygon that stands for it
+    centre_m = np.array([30, 18]) + 8000 * np.array([np.cos(bearing_rad), np.sin(bearing_rad)])
+    mission = write_mission(
+        tmp_path, parked_beta_deg=0, no_fly=[{"centre_m": centre_m.tolist(), "radius_m": 8000}]
+    )
+    plan = make_plan(mission, mission.start_utc())
+    assert_sound(mission, plan)
+    assert {row for row, _ in plan.left_out} == {"R2", "R3"}
+
+
+def test_a_blimp_that_is_too_late_today_starts_tomorrow(tmp_path):
+    mission = write_mission(tmp_path, kind="blimp", start="2027-06-01T21:00:00")
+    assert [watch.start_time.day for watch in make_plan(mission, mission.start_utc()).watches] == [2]

@@ -76,7 +76,7 @@ def plan_watch(
 
 
 def _usable_window(mission: Mission, day: Day, row: int, camera_m: Array) -> Window:
-    flight, least = mission.settings.flight, mission.settings.blimp.least_visible
+    flight, least = mission.settings.flight, mission.settings.flight.least_visible
     window = day.windows(row, camera_m, (flight.sweep_mrad + flight.step_mrad) / 1e3)[0]
     if abs(window.beta_deg) > flight.max_beta_deg:
         raise Blocked(
@@ -84,7 +84,7 @@ def _usable_window(mission: Mission, day: Day, row: int, camera_m: Array) -> Win
         )
     if window.visible < least:
         raise Blocked(
-            f"the row in front leaves {window.visible:.0%} of it visible, under blimp.least_visible; "
+            f"the row in front leaves {window.visible:.0%} of it visible, under flight.least_visible; "
             "moor nearer"
         )
     return window

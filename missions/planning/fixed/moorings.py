@@ -48,7 +48,7 @@ def plan_blimp(mission: Mission, modules: Array, start: datetime) -> Plan:
         watch, causes = plan_watch(mission, day, camera_m, modules)
         watches += [watch] if watch else []
         modules = np.array(sorted(causes), int)
-        if not causes or not (watch or len(given_m)):
+        if not causes or not (watch or len(given_m) or number == 0):  # the first day may be all but over
             break
     else:
         if len(given_m) != number + 1:
@@ -107,5 +107,5 @@ def _steepest_visible_rad(mission: Mission) -> float:
         gaps_m = np.diff(np.sort(troughs.centres_m[group] @ across))
         spacings_m += gaps_m[gaps_m > aperture_m].tolist()
     return float(
-        np.arccos(min(1, 1.05 * mission.settings.blimp.least_visible * aperture_m / min(spacings_m)))
+        np.arccos(min(1, 1.05 * mission.settings.flight.least_visible * aperture_m / min(spacings_m)))
     )

@@ -65,7 +65,8 @@ def _station_m(mission: Mission, airspace: Airspace, module: Array) -> Array:
             f"the camera needs {least_m:.1f} m to hold the module, and the next row is in the way; "
             "use a shorter lens"
         )
-    return np.append(places_m[free][-1, :2], troughs.ground_m[module[0]] + tripod.height_m)
+    rise_m = troughs.cross_slope(module[0]) * distances_m[free][-1] * (1 if tripod.side == "+x" else -1)
+    return np.append(places_m[free][-1, :2], troughs.ground_m[module[0]] + rise_m + tripod.height_m)
 
 
 def _sweep(mission: Mission, module: Array, station_m: Array, start: datetime) -> Watch:

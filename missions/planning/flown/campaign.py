@@ -17,17 +17,23 @@ from missions.planning.flown.sortie import Packer
 from missions.planning.flown.thermal import thermal_lanes
 from missions.planning.flown.uav import uav_lanes
 from missions.planning.mission import Mission
-from missions.planning.plan import Blocked, Plan, Sortie, after
+from missions.planning.plan import Plan, Sortie, after
 
 _LAUNCH_ROOM_M = 2.0
+_LAUNCH_DOUBT_M, _LAUNCH_GRADE, _MOST_LAUNCH_RISE_M = 1.5, 0.05, 20.0
 _SEPARATION_M = 30.0  # between the tracks of two aircraft that are up at once
 
 
 def plan_campaign(mission: Mission, modules: Array, start: datetime) -> Plan:
     flight, sorties, left_out = mission.settings.flight, list[Sortie](), {}
     airspace = Airspace(mission)
-    for aircraft, launch_m in enumerate(flight.launches_m, start=1):
-        packer = _packer(mission, airspace, modules, aircraft, launch_m)
+    packers = [
+        _packer(mission, airspace, modules, n, place_m) for n, place_m in enumerate(flight.launches_m, 1)
+    ]
+    for packer in packers:
+        _check_launch_height(packer)
+    may_start = {aircraft for aircraft, packer in enumerate(packers, start=1) if packer.lanes}
+    for aircraft, packer in enumerate(packers, start=1):
         others, time, idle_since = tuple(sorties), start, start
         # What cannot be flown at any hour of one day is given up.
         while (
@@ -38,8 +44,10 @@ def plan_campaign(mission: Mission, modules: Array, start: datetime) -> Plan:
             lanes = list(packer.lanes)
             sortie = _in_daylight(packer, time)
             if sortie is None:
-                if time == start:
-                    _refuse_bad_time(packer, time)
+                if time == start and (refusal := _bad_time(packer, time)):
+                    may_start.remove(aircraft)
+                    if not may_start:
+                        raise refusal
                 time = after(time, WAIT_S)
             elif rival := next((other for other in others if _comes_near(sortie, other)), None):
                 packer.lanes = lanes
@@ -58,12 +66,25 @@ def plan_sortie(mission: Mission, modules: Array, launch_time: datetime, launch_
     """The next sortie for a launch now, by the aircraft whose launch point is nearest to where it stands."""
     aircraft = mission.settings.flight.aircraft_at(launch_m)
     packer = _packer(mission, Airspace(mission), modules, aircraft, launch_m)
+    _check_launch_height(packer, is_measured=True)
     if not packer.lanes:
         raise BadInput(f"{mission.path}: no module is left for the aircraft at this launch point")
     if sortie := packer.pack(launch_time):
         return replace(sortie, aircraft=aircraft)
-    _refuse_bad_time(packer, launch_time)
-    raise BadInput(f"{mission.path}: nothing can be flown: {next(iter(packer.causes.values()))}")
+    cause = next(iter(packer.causes.values()))
+    raise _bad_time(packer, launch_time) or BadInput(f"{mission.path}: nothing can be flown: {cause}")
+
+
+def _check_launch_height(packer: Packer, is_measured: bool = False) -> None:
+    """Exported heights count from the launch point's, so a guess there would move the whole flight."""
+    east_m, north_m, up_m = launch_m = np.array(packer.launch_m)
+    ground_m = packer.airspace.nearest_ground_m(launch_m)
+    likely_m = np.inf if is_measured else _LAUNCH_DOUBT_M + _LAUNCH_GRADE * packer.airspace.room_m(launch_m)
+    if abs(up_m - ground_m) > min(likely_m, _MOST_LAUNCH_RISE_M):
+        raise BadInput(
+            f"{packer.mission.path}: the launch point ({east_m:.0f}, {north_m:.0f}) is {up_m:.1f} m up, but "
+            f"the ground at the nearest row is at {ground_m:.1f} m; correct it, or launch level with the rows"
+        )
 
 
 def _packer(mission: Mission, airspace: Airspace, modules: Array, aircraft: int, launch_m: Point) -> Packer:
@@ -109,12 +130,13 @@ def _in_daylight(packer: Packer, time: datetime) -> Sortie | None:
     return sortie
 
 
-def _refuse_bad_time(packer: Packer, time: datetime) -> None:
-    causes: list[Blocked] = list(packer.causes.values())
-    if all(isinstance(cause, BadTime) for cause in causes):
-        check = partial(check_time, packer.mission, np.array(_modules_of(packer.lanes)[:1]))
-        what_to_do = advice(check, packer.mission, time)
-        raise BadInput(f"{packer.mission.path}: {causes[0]}; {what_to_do}")
+def _bad_time(packer: Packer, time: datetime) -> BadInput | None:
+    """The refusal, if the hour alone kept everything from being flown."""
+    causes = list(packer.causes.values())
+    if not all(isinstance(cause, BadTime) for cause in causes):
+        return None
+    check = partial(check_time, packer.mission, np.array(_modules_of(packer.lanes)[:1]))
+    return BadInput(f"{packer.mission.path}: {causes[0]}; {advice(check, packer.mission, time)}")
 
 
 def _comes_near(sortie: Sortie, other: Sortie) -> bool:

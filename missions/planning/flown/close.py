@@ -14,7 +14,15 @@ import numpy as np
 
 from missions.arrays import Array
 from missions.planning.airspace import Airspace, OutOfBounds
-from missions.planning.flown.lanes import LEG_OVERHEAD_S, Lane, check_speed, looking, travel_s, view_tangents
+from missions.planning.flown.lanes import (
+    LEAST_SPEED_M_S,
+    LEG_OVERHEAD_S,
+    Lane,
+    check_speed,
+    looking,
+    travel_s,
+    view_tangents,
+)
 from missions.planning.mission import Mission
 from missions.planning.plan import Aim, Pass, Shot, after, point
 
@@ -24,7 +32,11 @@ _SIDE_SPEED_M_S = 1.5
 _HOVER_S = 5.0
 _TURN_S = 4.0  # to face the other way
 _SPARE_RAD = 0.01  # for the row's turning during a sweep
-_FARTHER = 1.05 ** np.arange(40)
+_FARTHER = 1.05 ** np.arange(28)  # up to four times the least distance
+_NO_ROOM = (
+    "the row is too steep to be seen from its sides with that clearance; "
+    "fly nearer noon, park it facing up, or lower flight.clearance_m"
+)
 
 
 def close_lanes(mission: Mission, airspace: Airspace, modules: Array) -> list[Lane]:
@@ -37,17 +49,30 @@ class _Target:
 
     def __init__(self, mission: Mission, airspace: Airspace, module: Array, time: datetime) -> None:
         self._mission, self._airspace, self._module = mission, airspace, module
-        self.frame = mission.troughs.frame(module[0], float(mission.troughs.betas_rad([time], module)[0, 0]))
-        self._across = mission.troughs.row_axes[mission.troughs.row_of[module[0]], 0]
-        collector, (self._wide, self.tall) = mission.site.collector, view_tangents(mission.calibration)
+        troughs, collector = mission.troughs, mission.site.collector
+        self.frame = troughs.frame(module[0], float(troughs.betas_rad([time], module)[0, 0]))
+        self._across = troughs.row_axes[troughs.row_of[module[0]], 0]
+        # The gimbal pitches in an upright plane, so places slide along a sloping row into that plane.
+        along, y_axis = np.cross([0.0, 0.0, 1.0], self._across), self.frame.axes[1]
+        self._x_axis, _, self._z_axis = self.frame.axes - np.outer(
+            self.frame.axes @ along / (y_axis @ along), y_axis
+        )
+        wide, self.tall = view_tangents(mission.calibration)
+        self.rise_m = abs(y_axis[2]) * collector.module_pitch_m / 2  # of its higher end
         # From here the module and its tube fit the image from any side.
-        self.least_distance_m = collector.focal_length_m + max(
-            collector.module_pitch_m / 2 / self._wide + collector.aperture_m / 3,
-            collector.aperture_m / 2 / self.tall,
+        self.least_distance_m = (
+            collector.focal_length_m
+            + self.rise_m
+            + max(
+                collector.module_pitch_m / 2 / wide + collector.aperture_m / 3,
+                collector.aperture_m / 2 / self.tall,
+            )
         )
 
-    def place_m(self, x_m: float, z_m: float) -> Array:
-        return self.frame.to_site([x_m, 0, z_m])
+    def place_m(self, x_m: Array | float, z_m: Array | float) -> Array:
+        return (
+            self.frame.origin_m + np.multiply.outer(x_m, self._x_axis) + np.multiply.outer(z_m, self._z_axis)
+        )
 
     def is_high_enough(self, start_m: Array, end_m: Array) -> Array:
         """Whether a leg, or each of several, clears the collectors."""
@@ -56,16 +81,18 @@ class _Target:
 
     def station_m(self, side: int, distance_m: float, joined_to_m: Array | None = None) -> Array | None:
         """As wide of the optical axis as the clearance allows, on the +x or the −x side."""
-        x_axis, _, z_axis = distance_m * self.frame.axes
-        places_m = (
-            self.frame.origin_m
-            + np.outer(side * np.sin(_SIDE_ANGLES_RAD), x_axis)
-            + np.outer(np.cos(_SIDE_ANGLES_RAD), z_axis)
+        places_m = self.place_m(
+            side * distance_m * np.sin(_SIDE_ANGLES_RAD), distance_m * np.cos(_SIDE_ANGLES_RAD)
         )
         return next(
             iter(places_m[self.is_high_enough(places_m, places_m if joined_to_m is None else joined_to_m)]),
             None,
         )
+
+    def side_leg_end_m(self, side: int, distance_m: float, half_sweep_m: float) -> Array | None:
+        """A leg must lead well away from the sweep, and a steep row leaves room for one only."""
+        end_m = self.station_m(side, distance_m, self.place_m(side * half_sweep_m, distance_m))
+        return None if end_m is None or abs(self.frame.from_site(end_m)[0]) < half_sweep_m + 2 else end_m
 
     def leg(
         self,
@@ -79,7 +106,7 @@ class _Target:
         """`count` photos along a line. A sweep looks down the optical axis, other legs at the module."""
         places_m, length_m = np.linspace(start_m, end_m, count), float(np.linalg.norm(end_m - start_m))
         middle_m = self.place_m(0, self._mission.site.collector.focal_length_m / 2)
-        sights = np.broadcast_to(-self.frame.axes[2], places_m.shape) if is_sweep else middle_m - places_m
+        sights = np.broadcast_to(-self._z_axis, places_m.shape) if is_sweep else middle_m - places_m
         facing = self._across if sights.mean(axis=0) @ self._across > 0 else -self._across
         attitudes = [looking(sight, facing) for sight in sights]
         flying_s = length_m / speed_m_s if count > 1 else _HOVER_S
@@ -121,29 +148,26 @@ def _flyover(
     target = _Target(mission, airspace, pieces[0], time)
     side, slant = target.nearer_side(from_m), np.tan(flight.sweep_mrad / 1e3 + _SPARE_RAD)
     rim_z_m = float(collector.mirror_z_m(np.array(collector.aperture_m / 2)))
+    is_framed = False
     for distance_m in target.least_distance_m * _FARTHER:
         half_m = collector.aperture_m / 2 + distance_m * slant
         first_m, last_m = (target.place_m(end * half_m, distance_m) for end in (side, -side))
-        is_framed = half_m + collector.aperture_m / 2 < target.tall * (distance_m - rim_z_m)
-        rise_m, fall_m = (
-            target.station_m(side, distance_m, first_m),
-            target.station_m(-side, distance_m, last_m),
-        )
-        # A leg must lead well away from the sweep, and a steep row leaves room for one only.
-        rise_m, fall_m = (
-            None if end_m is None or abs(target.frame.from_site(end_m)[0]) < half_m + 2 else end_m
-            for end_m in (rise_m, fall_m)
-        )
-        if is_framed and target.is_high_enough(first_m, last_m) and not (rise_m is None and fall_m is None):
+        is_framed = half_m + collector.aperture_m / 2 < target.tall * (distance_m - rim_z_m - target.rise_m)
+        count = int(np.ceil(2 * half_m / (flight.step_mrad / 1e3 * (distance_m - rim_z_m) * 0.97))) + 1
+        speed_m_s = float(np.linalg.norm(last_m - first_m) / (count - 1) / interval_s)
+        level_m_s = speed_m_s * float(np.hypot(*target.frame.axes[0, :2]))
+        # From further off the same step is a longer one, which helps a slow camera, at a cost in detail.
+        if not is_framed or (level_m_s < LEAST_SPEED_M_S and distance_m < 2 * target.least_distance_m):
+            continue
+        rise_m, fall_m = (target.side_leg_end_m(end, distance_m, half_m) for end in (side, -side))
+        if target.is_high_enough(first_m, last_m) and not (rise_m is None and fall_m is None):
             break
     else:
         raise OutOfBounds(
-            "the camera's view is too narrow to hold a module through a sweep; use a shorter lens"
+            _NO_ROOM if is_framed else "the camera's view is too narrow for a sweep; use a shorter lens"
         )
+    check_speed(mission, level_m_s)
 
-    count = int(np.ceil(2 * half_m / (flight.step_mrad / 1e3 * (distance_m - rim_z_m) * 0.97))) + 1
-    speed_m_s = float(2 * half_m / (count - 1) / interval_s)
-    check_speed(mission, speed_m_s * float(np.hypot(*target.frame.axes[0, :2])))
     legs: list[Pass] = []
     for start_m, end_m in ((rise_m, first_m), (first_m, last_m), (last_m, fall_m)):
         if start_m is None or end_m is None:
@@ -162,14 +186,12 @@ def _two_photos(
 ) -> list[Pass]:
     target = _Target(mission, airspace, pieces[0], time)
     side = target.nearer_side(from_m)
-    for distance_m in target.least_distance_m * _FARTHER[:15]:
+    for distance_m in target.least_distance_m * _FARTHER:
         first_m, second_m = target.station_m(side, distance_m), target.station_m(-side, distance_m)
         if first_m is not None and second_m is not None:
             break
     else:
-        raise OutOfBounds(
-            "the row is too steep to be seen from both sides; fly nearer noon, or park it facing up"
-        )
+        raise OutOfBounds(_NO_ROOM)
     speed_m_s = mission.settings.flight.transit_speed_m_s
     first = target.leg(first_m, first_m, 1, speed_m_s, time)
     time = after(first.end_time, travel_s(mission.settings.flight, [first_m, second_m]))

@@ -18,7 +18,7 @@ AIM_MARGIN_RAD = np.radians(1.5)  # kept free at the image's sides for gimbal er
 LEG_OVERHEAD_S = 6.0  # speeding up and slowing down
 RELIEF_M = 3.0  # a level pass ends where the ground has risen or fallen by this much
 _LONGEST_GAP_M = 80.0  # without modules; a longer one is crossed at transit speed
-_LEAST_SPEED_M_S = 0.1  # ArduCopter flies no slower
+LEAST_SPEED_M_S = 0.1  # ArduCopter flies no slower
 
 # The passes that survey some pieces in order, for an aircraft that comes from a place and starts at a time.
 Lay = Callable[[Sequence[Array], Array, datetime], list[Pass]]
@@ -69,7 +69,7 @@ def looking(sight: Array, facing: Array) -> Attitude:
 
 
 def check_speed(mission: Mission, speed_m_s: float, drift_m_s: float = 0.0) -> None:
-    if speed_m_s < max(_LEAST_SPEED_M_S, 4 * abs(drift_m_s)):
+    if speed_m_s < max(LEAST_SPEED_M_S, 4 * abs(drift_m_s)):
         raise BadInput(
             f"{mission.path}: the camera is too slow: the aircraft would creep at "
             f"{max(speed_m_s, 0):.2f} m/s; shorten camera.interval_s, or raise flight.step_mrad"

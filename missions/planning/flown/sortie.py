@@ -135,4 +135,6 @@ class Packer:
         high_m = min(
             self.airspace.ceiling_m(launch_m), launch_m[2] + self.mission.settings.flight.height_limit_m
         )
+        if low_m > high_m:
+            raise OutOfBounds("no height over the launch point keeps both the clearance and the height limit")
         return np.append(launch_m[:2], np.clip(level_with_m[2], low_m, high_m))
