@@ -9,7 +9,7 @@ from missions.files.settings import Settings
 from processing.module.measure import Measurement
 
 # A figure past its limit must also stand this many sigmas from zero, or a poor GNSS fix would send crews out.
-_SIGNIFICANT = 3.0
+SIGNIFICANT = 3.0
 
 
 class Limits(Settings):
@@ -68,4 +68,4 @@ def _judge(module: Measurement, typical: Measurement, limits: Limits) -> list[Fi
 
 
 def _beyond(value: float, sigma: float, limit: float) -> bool:
-    return abs(value) > max(limit, _SIGNIFICANT * sigma)
+    return abs(value) > max(limit, SIGNIFICANT * sigma)

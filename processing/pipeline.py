@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import cv2
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from missions.errors import WorkFailed
+from missions.errors import BadInput, WorkFailed
 from missions.model.camera import Calibration
 from missions.model.site import ModuleId
 from missions.survey import Survey
+from processing import doubts
 from processing.findings import Limits
 from processing.intercept import Sunshape
 from processing.module.measure import Measurement, measure_module
@@ -25,6 +27,7 @@ from processing.output.results import Results, ResultsWriter, collect_results
 from processing.photo.image import read_image
 from processing.photo.pose import refine_pose
 from processing.photo.strips import Grid, Strip, cut_strip
+from processing.photo.tags import TRIAL_PHOTOS, TagErrors, judge_tags, try_tags
 from processing.photo.views import Unusable, View, Viewfinder
 from processing.schedule import make_schedule
 
@@ -41,24 +44,42 @@ def process_survey(
     workers: int = 1,
     progress: Progress = lambda done, total: None,
 ) -> Results:
-    """Write the results folder. If no module could be measured, its report says why and this fails."""
-    writer = ResultsWriter(folder)
-    viewfinder = Viewfinder(survey)
+    """Write the results folder. If no module could be measured this fails, and earlier figures there stay."""
+    if not (survey.folder / "photos").is_dir():
+        raise BadInput(f"{survey.folder / 'photos'}: no such folder")
+    with ResultsWriter(folder) as writer:
+        results = _measure_survey(survey, writer, sunshape, limits or Limits(), workers, progress)
+        keep_earlier = not results.measured and writer.holds_figures()
+        if not keep_earlier:
+            writer.finish(results, render_report(results, writer.read_maps))
+    if not results.measured:
+        sentences = [f"no module could be measured: {_main_cause(results)}.", *results.warnings]
+        if keep_earlier:
+            sentences.append(f"The earlier results in {folder} are kept.")
+        raise WorkFailed(f"{survey.folder}: {' '.join(sentences)}")
+    return results
+
+
+def _measure_survey(
+    survey: Survey,
+    writer: ResultsWriter,
+    sunshape: Sunshape,
+    limits: Limits,
+    workers: int,
+    progress: Progress,
+) -> Results:
+    viewfinder, lens = Viewfinder(survey), survey.calibration
     schedule = make_schedule(survey, viewfinder)
     grid = Grid(survey.site.collector, schedule.pixel_m)
-    set_aside = dict(schedule.set_aside)
+    spoiled: dict[str, str] = {}
     measured: dict[ModuleId, Measurement] = {}
     unmeasured: dict[ModuleId, str] = {}
 
     def photo_jobs() -> Iterator[tuple[int, Callable[[], Any]]]:
         for index in schedule.useful:
             photo = survey.photos[index]
-            yield (
-                index,
-                partial(
-                    photo_strips, survey.path_of(photo), viewfinder.view(photo), grid, survey.calibration
-                ),
-            )
+            view = tag_errors.widen(viewfinder.view(photo))
+            yield index, partial(photo_strips, survey.path_of(photo), view, grid, lens)
 
     def module_jobs(executor: Executor) -> Iterator[tuple[ModuleId, Callable[[], Any]]]:
         sweeps = defaultdict(list)
@@ -67,12 +88,13 @@ def process_survey(
                 for module, strip in future.result().items():
                     sweeps[module].append(strip)
             except Unusable as reason:
-                set_aside[survey.photos[index].file] = str(reason)
+                spoiled[survey.photos[index].file] = str(reason)
             progress(done, len(schedule.useful))
             for module in schedule.completed.get(index, []):
                 yield module, partial(measure_module, sweeps.pop(module, []), grid, sunshape)
 
     with _executor(workers) as executor:
+        tag_errors = _tag_errors(executor, survey, viewfinder, schedule.useful)
         for module, future in _in_order(executor, module_jobs(executor), workers):
             try:
                 measurement, maps = future.result()
@@ -84,11 +106,29 @@ def process_survey(
                 measured[module] = measurement
                 writer.add_maps(module, grid, maps)
 
-    results = collect_results(survey, measured, unmeasured, set_aside, sunshape, limits or Limits())
-    writer.finish(results, render_report(results, writer.read_maps))
-    if not measured:
-        raise WorkFailed(f"{survey.folder}: no module could be measured: {_main_cause(results)}")
-    return results
+    if refusal := doubts.wrong_tube(measured):
+        unmeasured |= dict.fromkeys(measured, refusal)
+        measured.clear()
+    warnings = doubts.tag_warnings(tag_errors)
+    if measured:
+        warnings += doubts.width_warnings(measured) + doubts.facet_warnings(measured)
+        warnings += doubts.set_aside_warnings(spoiled, len(schedule.useful))
+        warnings += doubts.offset_warnings(survey, measured, schedule.pixel_m * lens.fx_px, limits)
+    return collect_results(
+        survey, measured, unmeasured, schedule.set_aside | spoiled, sunshape, limits, warnings
+    )
+
+
+def _tag_errors(executor: Executor, survey: Survey, viewfinder: Viewfinder, useful: list[int]) -> TagErrors:
+    parts = np.array_split(useful, TRIAL_PHOTOS)
+    photos = [survey.photos[part[len(part) // 2]] for part in parts if len(part)]
+    futures = [
+        executor.submit(
+            try_tags, survey.path_of(photo), viewfinder.view(photo), survey.site.collector, survey.calibration
+        )
+        for photo in photos
+    ]
+    return judge_tags([future.result() for future in futures if not isinstance(future.exception(), Unusable)])
 
 
 def photo_strips(path: Path, view: View, grid: Grid, lens: Calibration) -> dict[ModuleId, Strip]:
@@ -133,8 +173,6 @@ def _main_cause(results: Results) -> str:
     if not results.photos:
         return "photos.csv lists no photo"
     if len(results.set_aside) > results.photos / 2:
-        reason, count = Counter(results.set_aside.values()).most_common(1)[0]
-        first = next(file for file, why in results.set_aside.items() if why == reason)
-        return f"{count} of {results.photos} photos were set aside like {first}: {reason}"
+        return doubts.commonest_reason(results.set_aside, results.photos)
     note = Counter(module.line.note for module in results.modules).most_common(1)[0][0]
     return f"for a typical one, {note}"

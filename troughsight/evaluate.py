@@ -34,6 +34,8 @@ def evaluate(
         f"{results.photos - len(results.set_aside)} of {results.photos} photos. "
         f"Report: {results_folder / 'report.html'}"
     )
+    for warning in results.warnings:
+        stderr.print(f"Warning: {warning}")
     return results
 
 

@@ -10,11 +10,18 @@ No colour is assumed: the tube may be dark or bright, and each flank is judged a
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, maximum_filter, median_filter
+from scipy.ndimage import (
+    binary_propagation,
+    distance_transform_edt,
+    maximum_filter,
+    median_filter,
+    morphological_gradient,
+)
 
 from missions.arrays import Array
 from processing.module.sweep import Sweep
-from processing.photo.views import SEARCH_RAD, Unusable
+from processing.photo.strips import Grid
+from processing.photo.views import SEARCH_RAD, TIMING, Unusable
 
 _NOISE_LEVELS = 5.0  # colour distances below this are sensor and JPEG noise
 _LEAST_FLANK_RAD = 0.006
@@ -61,6 +68,7 @@ def find_edges(sweep: Sweep) -> tuple[TubeEdge, TubeEdge]:
     centres_rad = windows.centres_rad[scores.argmax(axis=1)]
     pulsed = sweep.clear.T & (scores.max(axis=1) > np.log(_LEAST_CONTRAST))
     pulsed &= abs(centres_rad - median_filter(centres_rad, (5, 3))) < windows.flank_rad
+    pulsed &= _with_their_facet(centres_rad.T, pulsed.T, sweep.grid).T
 
     # Dirt tints each cell in its own way, so the edges are judged by the colour of the cell's own pulse.
     off_rad = (sweep.angles_rad[..., None] - centres_rad[:, None]).astype(np.float32)
@@ -81,6 +89,18 @@ def find_edges(sweep: Sweep) -> tuple[TubeEdge, TubeEdge]:
     return first, second
 
 
+def _with_their_facet(centres_rad: Array, pulsed: Array, grid: Grid) -> Array:
+    """A facet is smooth, so pulses far from its others, and cut off by a jump, are a passing shadow."""
+    kept = pulsed.copy()
+    for cells in grid.facets().values():
+        if pulsed[cells].any():
+            facet_rad, half_rad = centres_rad[cells], grid.collector.acceptance_rad(grid.x_m[cells[1]])
+            near = pulsed[cells] & (abs(facet_rad - np.median(facet_rad[pulsed[cells]])) < half_rad)
+            smooth = pulsed[cells] & (morphological_gradient(facet_rad, 3) < half_rad)
+            kept[cells] = binary_propagation(near, mask=near | smooth)
+    return kept
+
+
 def _tube_colours(sweep: Sweep, windows: _Windows) -> Array:
     """The tube's colour as each column sees it: that of the steadiest pulse that differs from both flanks."""
     colours, seen, clear = sweep.colours[:, :, ::6], sweep.seen[:, :, ::6], sweep.clear.T[:, ::6]
@@ -92,7 +112,7 @@ def _tube_colours(sweep: Sweep, windows: _Windows) -> Array:
     found = scores.max(axis=1) > _LEAST_STEP_LEVELS
     columns = np.flatnonzero(found.sum(axis=1) > np.maximum(clear.sum(axis=1) / 3, 1))
     if len(columns) < len(found) / 8:
-        raise Unusable("the tube's reflection does not cross it in these photos")
+        raise Unusable(f"the tube's reflection does not cross it in these photos. Check {TIMING}")
     medians = np.array([np.median(pulses[column][found[column]], axis=0) for column in columns])
     medians = median_filter(medians, (len(found) // 8, 1), mode="mirror")
     return np.column_stack([np.interp(np.arange(len(found)), columns, band) for band in medians.T]).astype(

@@ -9,6 +9,7 @@ what is left. A mirror error that has one of those shapes cannot be told from it
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,16 @@ from scipy.ndimage import distance_transform_edt
 
 from missions.arrays import Array
 from processing.intercept import Sunshape, caught_share
-from processing.module.blank_facets import judge_blank_facets
-from processing.module.edges import find_edges
+from processing.module.blank_facets import judge_blank_facets, sky_and_ground
+from processing.module.edges import TubeEdge, find_edges
 from processing.module.surface import FacetFit, fit_facets
-from processing.module.sweep import Sweep, stack
+from processing.module.sweep import stack
 from processing.photo.strips import FacetId, Grid, Strip
 from processing.photo.views import Unusable
 
 _BRIDGE_M = 0.25  # the map reaches this far from a found edge, across the supports' images and to the rims
 _LEAST_COVERAGE = 0.5
+_OUTLIER_MEDIANS = 4.5  # three sigmas, in median deviations
 _EDGE_BIAS_RAD = 0.15e-3  # from blur and the tone curve; a column of facets shares it
 _SUN_SIGMA_RAD = 0.1e-3  # the sun's place, the clock, and the mirror's place in the photo
 
@@ -45,6 +47,8 @@ class Measurement:
     coverage: float
     missing_facets: list[FacetId]
     askew_facets: list[FacetId]
+    unjudged_facets: list[FacetId]  # they showed no tube, and the photos cannot tell why
+    width_ratio: float  # the tube's reflection near the vertex, over its design; NaN if it was not seen there
     photos: int
 
 
@@ -60,10 +64,15 @@ def measure_module(strips: list[Strip], grid: Grid, sunshape: Sunshape) -> tuple
     sweep = stack(strips, grid)
     edges = find_edges(sweep)
     fits = fit_facets(edges, sweep)
+    strays = _strays(fits, grid)
+    # On the ground a shadow can pass for the tube. In the sky nothing can, so that facet is truly askew.
+    for key in strays:
+        if not sky_and_ground(sweep, grid.facets()[key])[0]:
+            del fits[key]
     centre_rad, shaded_sides = _assemble(fits, grid)
     measured = np.isfinite(centre_rad)
-    if measured.sum() < _LEAST_COVERAGE * grid.on_mirror().sum():
-        share = measured.sum() / grid.on_mirror().sum()
+    typical = measured & _mirror_without(strays, grid)
+    if (share := typical.sum() / grid.on_mirror().sum()) < _LEAST_COVERAGE:
         raise Unusable(f"the tube's reflection was followed over only {share:.0%} of its mirror")
 
     collector, x_m, errors = grid.collector, grid.x_m, np.zeros(3)
@@ -74,18 +83,27 @@ def measure_module(strips: list[Strip], grid: Grid, sunshape: Sunshape) -> tuple
         seen_rad = centre_rad - shaded_sides * (half_rad - collector.acceptance_rad(x_m))
         expected_rad = pointing_rad + 2 * collector.offset_slope_rad(x_m, dx_m, dz_m)
         shapes = np.broadcast_to(_shapes(grid, dx_m, dz_m), (*measured.shape, 3))
-        errors = errors + np.linalg.lstsq(shapes[measured], (seen_rad - expected_rad)[measured])[0]
+        errors = errors + np.linalg.lstsq(shapes[typical], (seen_rad - expected_rad)[typical])[0]
     maps = Maps((seen_rad - pointing_rad) / 2, (seen_rad - expected_rad) / 2)
     rms_rad = float(np.sqrt(np.nanmean(maps.slope_rad**2)))
 
-    missing, askew = judge_blank_facets(sweep, edges, set(fits), expected_rad)
+    usual_rad = float(np.sqrt(np.mean(maps.slope_rad[typical] ** 2)))
+    missing, askew, unjudged = judge_blank_facets(sweep, edges, set(fits), expected_rad, usual_rad)
     present, reflecting = _mirror_without(missing, grid), _mirror_without(missing + askew, grid)
-    covariance = _covariance(sweep, fits, shapes, measured, rms_rad)
+    bias_rad, drift_rad = (
+        sweep.at_edges(sigmas_rad, centre_rad)
+        for sigmas_rad in (sweep.bias_sigmas_rad, sweep.drift_sigmas_rad)
+    )
+    covariance, shared = _covariances(grid, fits, shapes, typical, usual_rad, bias_rad, drift_rad)
     own_rad = float(np.sqrt(covariance[0, 0]))
-    covariance[0, 0] += sweep.view_sigma_rad**2 + _SUN_SIGMA_RAD**2
+    # The shaded limb sets the level. If the tube is not as wide as stated, that limb is misplaced everywhere.
+    width_ratio = _width_ratio(edges, half_rad, measured & (abs(x_m) < collector.focal_length_m / 2))
+    limb_rad = shaded_sides * np.hypot(_EDGE_BIAS_RAD, np.nan_to_num(width_ratio - 1) * half_rad)
+    limb = np.linalg.lstsq(shapes[typical], limb_rad[typical])[0]
+    covariance += shared + np.outer(limb, limb)
     pointing_sigma_rad, dx_sigma_m, dz_sigma_m = np.sqrt(np.diag(covariance)).tolist()
     facet_sigma_rad = np.sqrt(np.mean([_facet_sigma_rad(fit) ** 2 for fit in fits.values()]))
-    noise_rad = float(np.hypot(facet_sigma_rad, sweep.view_sigma_rad / 2)) / 2  # in the maps
+    noise_rad = float(np.hypot(facet_sigma_rad, drift_rad[measured].mean())) / 2  # in the maps
 
     def shares(shift_rad: Array | float = 0.0, blur_rad: float = 0.0) -> Array:
         # Mirror that was not measured is taken to be as good as the rest.
@@ -110,8 +128,36 @@ def measure_module(strips: list[Strip], grid: Grid, sunshape: Sunshape) -> tuple
         coverage=float(coverage),
         missing_facets=missing,
         askew_facets=askew,
+        unjudged_facets=unjudged,
+        width_ratio=width_ratio,
         photos=len(strips),
     ), maps
+
+
+def _strays(fits: dict[FacetId, FacetFit], grid: Grid) -> list[FacetId]:
+    """The facets so far from the rest of the module that they must not steer its pointing and offset."""
+    if len(fits) <= 3:
+        return []
+    facets = grid.facets()
+    x_m = np.broadcast_to(grid.x_m, (len(grid.y_m), len(grid.x_m)))
+    shapes = np.broadcast_to(_shapes(grid, 0, 0), (*x_m.shape, 3))
+    levels_rad = np.array([fit.centre_rad[fit.found].mean() for fit in fits.values()])
+    terms, places_m = (
+        np.array([values[facets[key]][fit.found].mean(axis=0) for key, fit in fits.items()])
+        for values in (shapes, x_m)
+    )
+    roots = np.ones(len(fits))
+    for _ in range(20):  # least absolute deviations, by reweighting
+        off_rad = abs(levels_rad - terms @ np.linalg.lstsq(terms * roots[:, None], levels_rad * roots)[0])
+        roots = 1 / np.sqrt(off_rad + _EDGE_BIAS_RAD)
+    stray = off_rad > grid.collector.acceptance_rad(places_m) + _OUTLIER_MEDIANS * np.median(off_rad)
+    return list(compress(fits, stray))
+
+
+def _width_ratio(edges: tuple[TubeEdge, TubeEdge], half_rad: Array, chosen: Array) -> float:
+    first_rad, second_rad = ((edge.low_rad + edge.high_rad) / 2 for edge in edges)
+    ratios = ((second_rad - first_rad) / (2 * half_rad))[chosen]
+    return float(np.nanmean(ratios)) if np.isfinite(ratios).any() else np.nan
 
 
 def _assemble(fits: dict[FacetId, FacetFit], grid: Grid) -> tuple[Array, Array]:
@@ -144,22 +190,36 @@ def _facet_sigma_rad(fit: FacetFit) -> float:
     return float(np.hypot(fit.level_sigma_rad, fit.misfit_rad))
 
 
-def _covariance(
-    sweep: Sweep, fits: dict[FacetId, FacetFit], shapes: Array, measured: Array, rms_rad: float
-) -> Array:
-    """The covariance of pointing, dx and dz, from what each independent source of error does to the fit."""
+def _covariances(
+    grid: Grid,
+    fits: dict[FacetId, FacetFit],
+    shapes: Array,
+    measured: Array,
+    rms_rad: float,
+    bias_rad: Array,
+    drift_rad: Array,
+) -> tuple[Array, Array]:
+    """The covariance of pointing, dx and dz: the module's own, and what the modules in one photo share.
+
+    Both are sums of what each independent source of error does to the fit.
+    """
     gains = shapes @ np.linalg.inv(shapes[measured].T @ shapes[measured])
-    by_column = np.zeros((len(sweep.grid.collector.facet_edges_m), 3))
+    blurs, drifts = np.zeros((2, len(grid.collector.facet_edges_m), 3))
     effects = []
-    for key, cells in sweep.grid.facets().items():
+    for key, cells in grid.facets().items():
         seen_gain = gains[cells][measured[cells]].sum(axis=0)
-        by_column[key[0] - 1] += seen_gain
+        # A column's facets fall between the same photos, so they are misplaced alike.
+        blurs[key[0] - 1] += seen_gain * np.hypot(
+            _EDGE_BIAS_RAD, fits[key].level_sigma_rad if key in fits else 0
+        )
+        # The columns show the tube one after another, so a drift falls on them unequally.
+        drifts[key[0] - 1] += drift_rad[cells][measured[cells]] @ gains[cells][measured[cells]]
         effects.append(seen_gain * (_facet_sigma_rad(fits[key]) if key in fits else 0))
         # The mirror's own error cancels over the whole module only, so what was not seen leaves some behind.
         effects.append(gains[cells][~measured[cells]].sum(axis=0) * 2 * rms_rad)
-    # The columns show the tube one after another, so a drift of the position falls on them unequally.
-    effects.extend(by_column * np.hypot(_EDGE_BIAS_RAD, sweep.view_sigma_rad / 2))
-    return np.transpose(effects) @ effects
+    own = np.vstack([effects, blurs, drifts])
+    shared = np.array([bias_rad[measured] @ gains[measured], [_SUN_SIGMA_RAD, 0, 0]])
+    return own.T @ own, shared.T @ shared
 
 
 def _rms_sigma_rad(rms_rad: float, noise_rad: float, coverage: float, facets: int) -> float:

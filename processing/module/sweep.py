@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from missions.arrays import Array
+from processing.module.exposure import levelled_colours
 from processing.photo.strips import Grid, Strip
 from processing.photo.views import Unusable
 
@@ -21,16 +22,27 @@ class Sweep:
     grid: Grid
     angles_rad: Array  # [x, photo]
     colours: Array  # [x, photo, y, 3]
+    ground: Array  # [photo, point, 3]
     seen: Array
     clear: Array  # [y, x]: cells that can show the bare tube of this module
     step_rad: float  # the usual change of angle between photos
     sun: Array
-    view_sigma_rad: float
+    bias_sigmas_rad: Array  # [photo]
+    drift_sigmas_rad: Array
 
     def shaded_side(self, x_m: float) -> int:
         """Which edge of the reflection at x is the tube's limb that faces away from the sun."""
         rise_m = self.grid.collector.focal_length_m - self.grid.collector.mirror_z_m(np.array(x_m))
         return 1 if x_m * self.sun[2] + rise_m * self.sun[0] > 0 else -1
+
+    def at_edges(self, values: Array, centre_rad: Array) -> Array:
+        """For pulses centred at `[y, x]`: the greater value of the photos that show their two edges."""
+        edges_rad = centre_rad + np.array([[[-1]], [[1]]]) * self.grid.collector.acceptance_rad(self.grid.x_m)
+        columns = [
+            np.interp(edges_rad[..., x], angles_rad, values).max(axis=0)
+            for x, angles_rad in enumerate(self.angles_rad)
+        ]
+        return np.transpose(columns)
 
 
 def stack(strips: list[Strip], grid: Grid) -> Sweep:
@@ -54,12 +66,13 @@ def stack(strips: list[Strip], grid: Grid) -> Sweep:
     return Sweep(
         grid,
         angles_rad,
-        np.stack([strip.colours.transpose(1, 0, 2) for strip in strips], axis=1).astype(np.float32),
+        *levelled_colours(strips),
         np.stack([strip.seen.T for strip in strips], axis=1),
         _clear_cells(grid, facing.camera_m),
         max(step_rad, float(np.ptp(middle_rad)) / len(strips)),
         facing.sun,
-        float(np.median([strip.view_sigma_rad for strip in strips])),
+        np.array([strip.bias_sigma_rad for strip in strips]),
+        np.array([strip.drift_sigma_rad for strip in strips]),
     )
 
 

@@ -4,6 +4,7 @@ import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -75,6 +76,7 @@ class Results:
     set_aside: dict[str, str]  # the reason, by file
     sunshape: Sunshape
     limits: Limits
+    warnings: list[str]
 
     @property
     def photos(self) -> int:
@@ -92,6 +94,7 @@ def collect_results(
     set_aside: dict[str, str],
     sunshape: Sunshape,
     limits: Limits,
+    warnings: list[str],
 ) -> Results:
     modules = []
     for row in survey.site.rows:
@@ -104,7 +107,7 @@ def collect_results(
                 note = unmeasured.get((row.id, number), "no photo shows it from near its optical plane")
                 line = ModuleLine(row=row.id, module=number, note=note)
             modules.append(ModuleResult(line, findings.get(number, [])))
-    return Results(survey, modules, dict(sorted(set_aside.items())), sunshape, limits)
+    return Results(survey, modules, dict(sorted(set_aside.items())), sunshape, limits, warnings)
 
 
 def _line(row: str, number: int, measurement: Measurement, findings: list[Finding]) -> ModuleLine:
@@ -112,6 +115,11 @@ def _line(row: str, number: int, measurement: Measurement, findings: list[Findin
         sigma = max(round(figure.sigma * scale, digits), 10.0**-digits)
         return {name: round(figure.value * scale, digits), sigma_name: sigma}
 
+    notes = [finding.detail for finding in findings]
+    if unjudged := "; ".join(
+        f"{across} across, {along} along" for across, along in measurement.unjudged_facets
+    ):
+        notes.append(f"Facets that showed no tube, and that these photos cannot judge: {unjudged}.")
     return ModuleLine.model_validate({
         "row": row,
         "module": number,
@@ -123,7 +131,7 @@ def _line(row: str, number: int, measurement: Measurement, findings: list[Findin
         "coverage": round(measurement.coverage, 3),
         "findings": ";".join(finding.kind for finding in findings),
         "photos": measurement.photos,
-        "note": " ".join(finding.detail for finding in findings),
+        "note": " ".join(notes),
     })  # fmt: skip
 
 
@@ -141,6 +149,16 @@ class ResultsWriter:
         self._folder, self._new_maps = folder, folder / ".maps.partial"
         shutil.rmtree(self._new_maps, ignore_errors=True)
         disk.make_folder(self._new_maps)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        shutil.rmtree(self._new_maps, ignore_errors=True)
+
+    def holds_figures(self) -> bool:
+        """Whether an earlier run measured something here."""
+        return any(self._folder.glob("maps/*_*.npz"))
 
     def add_maps(self, module: ModuleId, grid: Grid, maps: Maps) -> None:
         np.savez_compressed(
@@ -161,9 +179,8 @@ class ResultsWriter:
         disk.make_folder(folder / "maps")
         for stale in folder.glob("maps/*_*.npz"):
             stale.unlink()
-        for path in list(self._new_maps.iterdir()):
-            path.replace(folder / "maps" / path.name)
-        self._new_maps.rmdir()
+        for name in (map_name((module.line.row, module.line.module)) for module in results.measured):
+            (self._new_maps / name).replace(folder / "maps" / name)
         write_table(folder / "modules.csv", ModuleLine, (module.line for module in results.modules))
         write_table(folder / "absorber.csv", _AbsorberLine, [])
         set_aside = (_SetAsideLine(file=file, reason=reason) for file, reason in results.set_aside.items())

@@ -17,7 +17,7 @@ from missions.model.collector import Collector
 from missions.model.frames import Frame
 from processing.photo.image import Image, level_for
 from processing.photo.outline import POINTS_PER_EDGE, Edge, Outline, outline_of, project
-from processing.photo.views import Unusable, View
+from processing.photo.views import GEOMETRY, Unusable, View
 
 _COARSE_APERTURE_PX = 50  # the search works on a pyramid level with at least this many pixels from rim to rim
 _SEARCH_SIGMAS = 4.5
@@ -29,6 +29,7 @@ _CLEAR_LEAD = 3.0  # the log-odds by which the best match must beat a distant on
 _CLEAR_EDGE = 8.0  # grey levels a pixel
 _EDGE_SIGMA_PX = 0.3  # of a whole edge: its points share one blur, one background and one mounting error
 _LEAST_MATCHED = 0.3  # a dark tube's image can hide an edge against a shadow
+_ADVICE = f"Check {GEOMETRY}, or raise attitude_sigma_deg"
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def refine_pose(image: Image, view: View, collector: Collector, lens: Calibratio
     distance_m = float(np.linalg.norm(middle_m - view.camera.origin_m))
     coarse = level_for(lens.fx_px * collector.aperture_m / distance_m / _COARSE_APERTURE_PX)
     sigmas = np.repeat([view.attitude_sigma_rad, view.position_sigma_m], 3)
-    prior = _Estimate(np.zeros(6), np.diag(sigmas**2))
+    nearer = view.scale_sigma * np.append(np.zeros(3), middle_m - view.camera.origin_m)
+    prior = _Estimate(np.zeros(6), np.diag(sigmas**2) + np.outer(nearer, nearer))
     # Edges along the rows tell nothing of a shift along them, so the ends can be sought afterwards.
     lengthwise, ends = outline[outline.edges != Edge.END], outline[outline.edges == Edge.END]
     estimate, *rivals = sorted(
@@ -72,7 +74,7 @@ def refine_pose(image: Image, view: View, collector: Collector, lens: Calibratio
             rival.apply(view.camera).from_site(middle_m) - estimate.apply(view.camera).from_site(middle_m)
         )
         if apart_m > collector.aperture_m / 4 and rival.score > estimate.score - _CLEAR_LEAD:
-            raise Unusable("its tags are too uncertain to tell one module from the next")
+            raise Unusable(f"it fits two places alike: its tags are too uncertain, or wrong. {_ADVICE}")
     # The tube and its slot tell a module from its shadow, but hide each other, so the fit leaves them out.
     outline = outline[np.isin(outline.edges, (Edge.RIM, Edge.END))]
     for level in range(coarse, -1, -1):
@@ -80,9 +82,10 @@ def refine_pose(image: Image, view: View, collector: Collector, lens: Calibratio
             estimate = _fit(image, outline, view.camera, lens, prior, estimate, reach, level)
     camera = estimate.apply(view.camera)
     if _matched_share(image, outline, camera, lens) < _LEAST_MATCHED:
-        raise Unusable(
-            "the mirrors' outlines are not where its tags and site.toml put them, or are not sharp"
-        )
+        raise Unusable(f"the mirrors' outlines are not sharp, or not where its tags put them. {_ADVICE}")
+    # Nothing was searched out there, so the next module may fit better.
+    if np.linalg.norm(estimate.change[:3]) > _SEARCH_SIGMAS * view.attitude_sigma_rad:
+        raise Unusable(f"its attitude is off by over {_SEARCH_SIGMAS:g} sigmas; raise attitude_sigma_deg")
     return Pose(camera, estimate.covariance[3:, 3:])
 
 
@@ -107,16 +110,17 @@ def _search(
     free = np.flatnonzero(spreads_px > 0.4)[:4]
     if not len(free):
         return [start]
+    per_sigma_px = (shapes * sizes_px)[:, free]
+    if _SEARCH_SIGMAS * np.linalg.norm(per_sigma_px, axis=1).max() > lens.width_px / 2**level:
+        raise Unusable("its position or attitude is too uncertain to find the modules from")
     steps = np.ceil(_SEARCH_SIGMAS * spreads_px[free])
     steps = np.ceil(steps * min(1, (_MOST_CANDIDATES / np.prod(2 * steps + 1)) ** (1 / len(free))))
     axes = [np.linspace(-_SEARCH_SIGMAS, _SEARCH_SIGMAS, int(2 * n + 1)) for n in steps]
     candidates = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(free))
     candidates = candidates[np.linalg.norm(candidates, axis=1) <= _SEARCH_SIGMAS]
-    shifts_px = np.rint(candidates @ (shapes * sizes_px)[:, free].T).astype(np.intp)
+    shifts_px = np.rint(candidates @ per_sigma_px.T).astype(np.intp)
 
     reach = int(abs(shifts_px).max())
-    if reach > lens.width_px / 2**level:
-        raise Unusable("its position or attitude is too uncertain to find the modules from")
     strengths = seen.edge_strengths(image, reach, level)
     # A faint rim counts nearly as much as a stark shadow, and a near miss as most of a hit.
     merits = strengths**2 / (strengths**2 + (2 * _CLEAR_EDGE) ** 2)

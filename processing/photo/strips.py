@@ -1,5 +1,6 @@
 """A module's mirror cut out of one photo and laid on a grid: all that is kept of the photo."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,11 +9,13 @@ import numpy as np
 from missions.arrays import Array
 from missions.model.camera import Calibration
 from missions.model.collector import Collector
+from missions.model.frames import Frame
 from processing.photo.image import Image, level_for
 from processing.photo.pose import Pose
 from processing.photo.views import Sighting, View, hidden
 
 _MOST_CELLS = 200  # each way
+_BESIDE_WIDTHS = np.linspace(1.2, 2.2, 6)  # where the ground is sampled, in half apertures from the vertex
 
 Cells = tuple[slice, slice]
 FacetId = tuple[int, int]  # across from −x and along from −y, counted from 1
@@ -67,9 +70,11 @@ def _centres_m(length_m: float, cell_m: float) -> Array:
 class Strip:
     colours: Array  # [y, x, 3], 8-bit
     seen: Array  # [y, x]: in the frame, and behind no other row
+    ground: Array  # [point, 3]: colours either side of the module, NaN outside the frame
     camera_m: Array  # in the module's frame
     sun: Array  # the direction to it, in the module's frame
-    view_sigma_rad: float  # what the position's uncertainty does to the view angle
+    bias_sigma_rad: float  # the error of the view angle that photos share
+    drift_sigma_rad: float  # and the error that differs between them
 
 
 def cut_strip(
@@ -84,4 +89,20 @@ def cut_strip(
     camera_m = frame.from_site(pose.camera.origin_m)
     colours = image.sample(places_px, level_for(grid.cell_m[1] * lens.fx_px / camera_m[2]))
     sigma_m = np.sqrt(frame.axes[0] @ pose.position_covariance_m2 @ frame.axes[0])
-    return Strip(colours, seen, camera_m, frame.axes @ view.sun, float(sigma_m / camera_m[2]))
+    # A wrong scale stretches the view angles across the mirror. From a wrong height, it also shifts them.
+    stretch_rad = view.scale_sigma * collector.aperture_m / 2 / camera_m[2]
+    aside_rad = view.scale_sigma * frame.axes[0, 2] / frame.axes[2, 2]
+    bias_rad = math.hypot(sigma_m / camera_m[2], aside_rad)
+    drift_rad = math.hypot(sigma_m / camera_m[2] / 2, stretch_rad, sighting.beta_sigma_rad)
+    ground = _ground(image, pose, frame, grid, lens)
+    return Strip(colours, seen, ground, camera_m, frame.axes @ view.sun, bias_rad, drift_rad)
+
+
+def _ground(image: Image, pose: Pose, frame: Frame, grid: Grid, lens: Calibration) -> Array:
+    collector = grid.collector
+    rims_m = collector.mirror_points_m(np.array([-0.5, 0.5]) * collector.aperture_m, grid.y_m[::4, None])
+    points_m = np.array([rims_m.reshape(-1, 3) * [width, 1, 1] for width in _BESIDE_WIDTHS])
+    places_px = lens.project_px(pose.camera.from_site(frame.to_site(points_m)))
+    colours = image.sample(places_px, 1).astype(np.float32)
+    colours[~lens.contains(places_px, 2)] = np.nan
+    return colours.reshape(-1, 3)

@@ -13,9 +13,13 @@ from missions.model.optics import behind_trough
 from missions.model.site import ModuleId, Row
 from missions.model.sun import sun_direction
 from missions.survey import Photo, Survey
+from processing.photo.log_gaps import LogGaps
 
 # The tube is sought this far either side of a row's stated optical plane.
 SEARCH_RAD = 0.11
+# What to tell the user to check when the modules, or the tube in them, are not where they should be.
+GEOMETRY = "the heights in photos.csv and site.toml, the focal length in camera.toml and the collector"
+TIMING = "the camera's clock (UTC), the times and angles in tracker.csv, and the heights"
 _DEFAULT_ATTITUDE_SIGMA_DEG = 1.0
 _LEAST_ATTITUDE_SIGMA_DEG = 0.3  # a camera is never mounted better, whatever its sensor claims
 _LEAST_POSITION_SIGMA_M = 0.005
@@ -31,6 +35,7 @@ class Sighting:
     number: int
     frame: Frame  # at the row's stated tracking angle
     facing: bool  # near enough to its optical plane to show the tube
+    beta_sigma_rad: float
 
     @property
     def id(self) -> ModuleId:
@@ -46,6 +51,9 @@ class View:
     attitude_sigma_rad: float
     sun: Array
     sightings: tuple[Sighting, ...]
+    scale_sigma: float = (
+        0.0  # of the modules' size in the photo, where a height or the focal length is in doubt
+    )
 
     @property
     def facing(self) -> list[Sighting]:
@@ -58,7 +66,7 @@ class View:
 
 class Viewfinder:
     def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+        self._survey, self._log_gaps = survey, LogGaps(survey)
         site = survey.site
         self._modules = [(row, number) for row in site.rows for number in range(1, row.modules + 1)]
         self._centres_m = np.concatenate([site.module_centres_m(row) for row in site.rows])
@@ -77,7 +85,8 @@ class Viewfinder:
         sightings = tuple(self._sightings(photo, camera, 3 * sigma_rad))
         if not any(sighting.facing for sighting in sightings):
             raise Unusable(
-                "by its tags, no module in it faces the camera, or tracker.csv has no angle for that time"
+                "by its tags, no module in it faces the camera, or the log has no angle for that time. "
+                f"Check {TIMING}"
             )
         position_sigma_m = math.hypot(photo.position_sigma_m, self._survey.site.origin.position_sigma_m)
         return View(
@@ -103,7 +112,8 @@ class Viewfinder:
                 frame = site.module_frame(row, number, beta_rad)
                 rims_m = np.array([-0.5, 0.5]) * site.collector.aperture_m
                 high_rad, low_rad = view_angle_rad(frame, camera.origin_m, rims_m)
-                yield Sighting(row, number, frame, bool(low_rad < SEARCH_RAD and high_rad > -SEARCH_RAD))
+                facing = bool(low_rad < SEARCH_RAD and high_rad > -SEARCH_RAD)
+                yield Sighting(row, number, frame, facing, self._log_gaps.beta_sigma_rad(row, photo.time_utc))
 
 
 def hidden(points_m: Array, camera_m: Array, others: list[Frame], collector: Collector) -> Array:

@@ -15,6 +15,8 @@ def module(pointing_mrad=0.0, sigma_mrad=0.3, dx_mm=0.0, dz_mm=0.0, slope_mrad=1
         coverage=1.0,
         missing_facets=[],
         askew_facets=[],
+        unjudged_facets=[],
+        width_ratio=1.0,
         photos=40,
     )
 

@@ -60,6 +60,15 @@ def assert_near_truth(scene, results):
     assert (abs(errors) < 3 * sigmas).all(), errors / sigmas
 
 
+def retagged(survey, **offsets):
+    photos = (p.model_copy(update={k: getattr(p, k) + v for k, v in offsets.items()}) for p in survey.photos)
+    return replace(survey, photos=tuple(photos))
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
 def test_errors_and_findings_are_those_planted(scene, results):
     assert_near_truth(scene, results)
     assert [module.line.findings for module in results.modules] == ["twist;missing-facet", "absorber", ""]
@@ -167,3 +176,62 @@ def test_a_facet_far_askew_is_a_mirror_fault_and_loses_its_light(example_mission
         "Facet 2 across, 4 along is so far askew that it misses the tube.",
     )
     assert line.intercept == pytest.approx(1 - 1.57 / (2 * (1.57 + 1.217)) / 7, abs=0.004)
+
+
+def test_a_run_that_measures_nothing_keeps_earlier_figures(folder, results, out, tmp_path):
+    earlier = shutil.copytree(out, tmp_path / "out")
+    with pytest.raises(WorkFailed, match=r"earlier results in .* are kept"):
+        process_survey(replace(read_survey(folder), photos=()), earlier)
+    assert contents(earlier) == contents(out)
+
+
+def test_an_interrupted_run_leaves_nothing_behind(folder, tmp_path):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        process_survey(read_survey(folder), tmp_path, progress=interrupt)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_survey_without_its_photos_is_bad_input(copy, tmp_path):
+    shutil.rmtree(copy / "photos")
+    with pytest.raises(BadInput, match="photos: no such folder"):
+        process_survey(read_survey(copy), tmp_path / "out")
+
+
+def test_an_unknown_position_is_refused_before_any_search(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(np, "meshgrid", None)
+    with pytest.raises(WorkFailed, match="too uncertain to find the modules"):
+        process_survey(retagged(read_survey(folder), position_sigma_m=9999), tmp_path)
+
+
+def test_a_wrong_height_is_named_in_the_report_and_covered_by_the_sigmas(scene, folder, tmp_path):
+    results = process_survey(retagged(read_survey(folder), height_m=1.0), tmp_path)
+    errors, sigmas = errors_and_sigmas(scene, results)
+    assert (abs(errors) < 3 * sigmas).all(), errors / sigmas
+    assert "larger than they should" in (tmp_path / "report.html").read_text()
+
+
+def test_varying_exposure_changes_nothing(scene, results, copy, tmp_path):
+    random = np.random.default_rng(0)
+    for path in sorted((copy / "photos").iterdir()):
+        cv2.imwrite(path, cv2.convertScaleAbs(cv2.imread(path), alpha=random.lognormal(-0.3, 0.15)))
+    varied = process_survey(read_survey(copy), tmp_path / "out")
+    assert_near_truth(scene, varied)
+    assert [m.line.findings for m in varied.modules] == [m.line.findings for m in results.modules]
+
+
+def test_one_tilted_facet_does_not_steer_its_modules_figures(example_mission, tmp_path):
+    class Tilted(Mirror):
+        def slope_rad(self, x_m, y_m):
+            across, along, _, _ = self.facet_at(x_m, y_m)
+            return super().slope_rad(x_m, y_m) + np.float32(0.02) * ((across == 1) & (along == 3))
+
+    scene = sound_scene(regular_site(rows=1, modules=1), 0)
+    state = scene.modules["R1", 1]
+    scene.modules["R1", 1] = replace(state, mirror=Tilted(state.mirror.collector, state.mirror.shapes_rad))
+    survey = photograph_field(tmp_path / "survey", example_mission, scene, "2027-06-01T10:30")
+    results = process_survey(read_survey(survey), tmp_path / "out")
+    assert_near_truth(scene, results)
+    assert results.modules[0].line.findings == "mirror"
