@@ -23,7 +23,7 @@ from processing.findings import Limits
 from processing.intercept import Sunshape
 from processing.module.measure import Measurement, measure_module
 from processing.output.report import render_report
-from processing.output.results import Results, ResultsWriter, collect_results
+from processing.output.results import NOT_PHOTOGRAPHED, Results, ResultsWriter, collect_results
 from processing.photo.image import read_image
 from processing.photo.pose import refine_pose
 from processing.photo.strips import Grid, Strip, cut_strip
@@ -107,7 +107,7 @@ def _measure_survey(
                 writer.add_maps(module, grid, maps)
 
     if refusal := doubts.wrong_tube(measured):
-        unmeasured |= dict.fromkeys(measured, refusal)
+        unmeasured = dict.fromkeys([*measured, *unmeasured], refusal)
         measured.clear()
     warnings = doubts.tag_warnings(tag_errors)
     if measured:
@@ -174,5 +174,6 @@ def _main_cause(results: Results) -> str:
         return "photos.csv lists no photo"
     if len(results.set_aside) > results.photos / 2:
         return doubts.commonest_reason(results.set_aside, results.photos)
-    note = Counter(module.line.note for module in results.modules).most_common(1)[0][0]
+    notes = Counter(module.line.note for module in results.modules)
+    note = max(notes, key=lambda note: (note != NOT_PHOTOGRAPHED, notes[note]))
     return f"for a typical one, {note}"

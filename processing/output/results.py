@@ -19,6 +19,7 @@ from processing.intercept import Sunshape
 from processing.module.measure import Figure, Maps, Measurement
 from processing.photo.strips import Grid
 
+NOT_PHOTOGRAPHED = "no photo shows it from near its optical plane"
 _MANIFEST = "results.toml"
 _FILES = ("modules.csv", "absorber.csv", "set_aside.csv", "report.html", "maps")
 
@@ -104,7 +105,7 @@ def collect_results(
             if number in findings:
                 line = _line(row.id, number, measured[row.id, number], findings[number])
             else:
-                note = unmeasured.get((row.id, number), "no photo shows it from near its optical plane")
+                note = unmeasured.get((row.id, number), NOT_PHOTOGRAPHED)
                 line = ModuleLine(row=row.id, module=number, note=note)
             modules.append(ModuleResult(line, findings.get(number, [])))
     return Results(survey, modules, dict(sorted(set_aside.items())), sunshape, limits, warnings)
