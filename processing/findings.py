@@ -48,7 +48,8 @@ def _judge(module: Measurement, typical: Measurement, limits: Limits) -> list[Fi
         findings.append(Finding("tracking", f"Its row points {row_mrad:+.1f} mrad off."))
     if _beyond(twist_mrad, twist_sigma_mrad, limits.twist_mrad):
         findings.append(Finding("twist", f"It is turned {twist_mrad:+.1f} mrad from its row."))
-    if _beyond(np.hypot(dx_mm, dz_mm), max(dx_sigma_mm, dz_sigma_mm), limits.absorber_mm):
+    offset_sigmas = np.hypot(dx_mm / dx_sigma_mm, dz_mm / dz_sigma_mm)
+    if np.hypot(dx_mm, dz_mm) > limits.absorber_mm and offset_sigmas > SIGNIFICANT:
         findings.append(
             Finding("absorber", f"Its tube is off by {dx_mm:+z.0f} mm in x and {dz_mm:+z.0f} mm in z.")
         )

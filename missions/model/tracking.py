@@ -48,3 +48,11 @@ class Tracking:
         if abs(times_s[around] - time_s).min() > _STALE_S and not parked:
             return None
         return float(np.interp(time_s, times_s[around], betas_rad[around]))
+
+    def beta_sigma_rad(self, row: Row, time: datetime) -> float:
+        """The error of the interpolated angle, if the row made its whole move in one step."""
+        if not self.is_logged(row):
+            return 0.0
+        times_s, betas_rad = self._logs[row.id]
+        index, part = divmod(np.interp(time.timestamp(), times_s, np.arange(len(times_s))), 1)
+        return float(np.ptp(betas_rad[int(index) : int(index) + 2]) * np.sqrt(part * (1 - part)))

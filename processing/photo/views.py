@@ -13,7 +13,6 @@ from missions.model.optics import behind_trough
 from missions.model.site import ModuleId, Row
 from missions.model.sun import sun_direction
 from missions.survey import Photo, Survey
-from processing.photo.log_gaps import LogGaps
 
 # The tube is sought this far either side of a row's stated optical plane.
 SEARCH_RAD = 0.11
@@ -66,7 +65,7 @@ class View:
 
 class Viewfinder:
     def __init__(self, survey: Survey) -> None:
-        self._survey, self._log_gaps = survey, LogGaps(survey)
+        self._survey = survey
         site = survey.site
         self._modules = [(row, number) for row in site.rows for number in range(1, row.modules + 1)]
         self._centres_m = np.concatenate([site.module_centres_m(row) for row in site.rows])
@@ -113,7 +112,8 @@ class Viewfinder:
                 rims_m = np.array([-0.5, 0.5]) * site.collector.aperture_m
                 high_rad, low_rad = view_angle_rad(frame, camera.origin_m, rims_m)
                 facing = bool(low_rad < SEARCH_RAD and high_rad > -SEARCH_RAD)
-                yield Sighting(row, number, frame, facing, self._log_gaps.beta_sigma_rad(row, photo.time_utc))
+                beta_sigma_rad = self._survey.tracking.beta_sigma_rad(row, photo.time_utc)
+                yield Sighting(row, number, frame, facing, beta_sigma_rad)
 
 
 def hidden(points_m: Array, camera_m: Array, others: list[Frame], collector: Collector) -> Array:
