@@ -24,7 +24,8 @@ from processing.module.sweep import stack
 from processing.photo.strips import FacetId, Grid, Strip
 from processing.photo.views import Unusable
 
-_BRIDGE_M = 0.25  # the map reaches this far from a found edge, across the supports' images and to the rims
+# The map reaches this far from a found edge: along, over the supports' images, and across.
+_BRIDGE_M = (0.25, 0.15)
 _LEAST_COVERAGE = 0.5
 _OUTLIER_MEDIANS = 4.5  # three sigmas, in median deviations
 _EDGE_BIAS_RAD = 0.15e-3  # from blur and the tone curve; a column of facets shares it
@@ -165,7 +166,7 @@ def _assemble(fits: dict[FacetId, FacetFit], grid: Grid) -> tuple[Array, Array]:
     centre_rad, shaded_sides = np.full((2, len(grid.y_m), len(grid.x_m)), np.nan)
     facets = grid.facets()
     for key, fit in fits.items():
-        near = distance_transform_edt(~fit.found, sampling=grid.cell_m) <= _BRIDGE_M
+        near = distance_transform_edt(~fit.found, sampling=np.divide(grid.cell_m, _BRIDGE_M)) <= 1
         centre_rad[facets[key]] = np.where(near, fit.centre_rad, np.nan)
         shaded_sides[facets[key]] = fit.shaded_side
     return centre_rad, shaded_sides
