@@ -164,17 +164,24 @@ def test_files_that_are_not_ours_are_left_alone(folder, tmp_path):
     assert (tmp_path / "report.html").read_text() == "mine"
 
 
-def test_a_facet_far_askew_is_a_mirror_fault_and_loses_its_light(example_mission, tmp_path):
-    class Askew(Mirror):
+def survey_with_a_tilted_facet(mission, folder, tilt_rad):
+    """One module whose facet 2 across, 4 along is tilted: its scene, and the results."""
+
+    class Tilted(Mirror):
         def slope_rad(self, x_m, y_m):
             across, along, _, _ = self.facet_at(x_m, y_m)
-            return super().slope_rad(x_m, y_m) + np.float32(0.08) * ((across == 1) & (along == 3))
+            return super().slope_rad(x_m, y_m) + np.float32(tilt_rad) * ((across == 1) & (along == 3))
 
     scene = sound_scene(regular_site(rows=1, modules=1), 0)
     state = scene.modules["R1", 1]
-    scene.modules["R1", 1] = replace(state, mirror=Askew(state.mirror.collector, state.mirror.shapes_rad))
-    survey = photograph_field(tmp_path / "survey", example_mission, scene, "2027-06-01T10:30")
-    line = process_survey(read_survey(survey), tmp_path / "out").modules[0].line
+    scene.modules["R1", 1] = replace(state, mirror=Tilted(state.mirror.collector, state.mirror.shapes_rad))
+    survey = photograph_field(folder / "survey", mission, scene, "2027-06-01T10:30")
+    return scene, process_survey(read_survey(survey), folder / "out")
+
+
+def test_a_facet_far_askew_is_a_mirror_fault_and_loses_its_light(example_mission, tmp_path):
+    _, results = survey_with_a_tilted_facet(example_mission, tmp_path, 0.08)
+    line = results.modules[0].line
     assert (line.findings, line.note) == (
         "mirror",
         "Facet 2 across, 4 along is so far askew that it misses the tube.",
@@ -227,15 +234,6 @@ def test_varying_exposure_changes_nothing(scene, results, copy, tmp_path):
 
 
 def test_one_tilted_facet_does_not_steer_its_modules_figures(example_mission, tmp_path):
-    class Tilted(Mirror):
-        def slope_rad(self, x_m, y_m):
-            across, along, _, _ = self.facet_at(x_m, y_m)
-            return super().slope_rad(x_m, y_m) + np.float32(0.02) * ((across == 1) & (along == 3))
-
-    scene = sound_scene(regular_site(rows=1, modules=1), 0)
-    state = scene.modules["R1", 1]
-    scene.modules["R1", 1] = replace(state, mirror=Tilted(state.mirror.collector, state.mirror.shapes_rad))
-    survey = photograph_field(tmp_path / "survey", example_mission, scene, "2027-06-01T10:30")
-    results = process_survey(read_survey(survey), tmp_path / "out")
+    scene, results = survey_with_a_tilted_facet(example_mission, tmp_path, 0.02)
     assert_near_truth(scene, results)
     assert results.modules[0].line.findings == "mirror"
